@@ -74,7 +74,6 @@ func (s Syntax) Is(convention string) bool { return slices.Contains(s.Convention
 
 // IndexPart is one object of an INDEX clause.
 type IndexPart struct {
-	// Object has no OID where an SMIv1 INDEX names a bare type (RFC 1212 section 4.1.6).
 	Object  *Object
 	Implied bool
 }
@@ -85,12 +84,20 @@ type Object struct {
 	OID          oid.OID
 	Kind         Kind
 	Syntax       Syntax
-	Readable     bool // false for not-accessible and accessible-for-notify
+	Readable     bool   // false for not-accessible and accessible-for-notify
+	Access       string // as the MIB has it
 	Units        string
-	Description  string // only from the user's files
+	Description  string   // only from the user's files
+	Varbinds     []string // of a Notification: the names in OBJECTS or VARIABLES
 
 	Row      *Object     // of a Table or a Column: its conceptual row
 	Columns  []*Object   // of a Row, in OID order
 	Index    []IndexPart // of a Row, inherited through AUGMENTS; nil unless every part has a known base type
 	Augments *Object     // of a Row: the base row, or nil
+	// IndexText is a Row's INDEX as the MIB has it, even where Index is nil, as
+	// it is when SMIv1 names a bare type, which has no OID to be exported under.
+	IndexText string
 }
+
+// leaf reports whether the object has instances.
+func (o *Object) leaf() bool { return o.Kind == Scalar || o.Kind == Column }

@@ -1,0 +1,112 @@
+package mib
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/mibflow/mibflow/internal/oid"
+)
+
+// Catalog maps names and OIDs to objects. It is safe for concurrent use.
+type Catalog struct {
+	sources   []*source            // best first
+	standards []*source            // the head of sources: all editions of the built-in modules
+	modules   map[string][]*source // by name in upper case
+	owners    tree[*source]        // the OIDs at which another module takes over
+
+	mu     sync.Mutex // held while a module loads
+	report func(Fault)
+}
+
+var builtin = sync.OnceValue(func() *Catalog { return newCatalog(builtinModules(), nil, nil) })
+
+// Builtin returns the catalog of standard modules, which needs no files.
+func Builtin() *Catalog { return builtin() }
+
+// Load indexes MIB files and folders on top of the built-in catalog. It fails
+// only where one of paths is missing or unreadable.
+//
+// A module is loaded when it is first needed, and some faults only show then, so
+// report, which may be nil, is also called after Load returns. It gets each fault
+// once and one at a time, and must not call the catalog.
+func Load(paths []string, report func(Fault)) (*Catalog, error) {
+	if len(paths) == 0 {
+		return Builtin(), nil
+	}
+	if report == nil {
+		report = func(Fault) {}
+	}
+	files, err := scanPaths(paths, report)
+	if err != nil {
+		return nil, err
+	}
+	return newCatalog(builtinModules(), files, report), nil
+}
+
+// Lookup returns the deepest object that is o or an ancestor of o, or nil. Once
+// the object's module is loaded it neither allocates nor locks.
+func (c *Catalog) Lookup(o oid.OID) *Object {
+	for i := c.owners.deepest(o); i >= 0; i = c.owners[i].up {
+		objects := c.load(c.owners[i].value).byOID
+		// This fails only if the module's file has changed or gone.
+		if j := objects.deepest(o); j >= 0 && len(objects[j].oid) >= len(c.owners[i].oid) {
+			return objects[j].value
+		}
+	}
+	return nil
+}
+
+// Children returns every Scalar and Row at or below o, in OID order.
+func (c *Catalog) Children(o oid.OID) []*Object {
+	sources := map[*source]bool{}
+	if i := c.owners.deepest(o); i >= 0 {
+		sources[c.owners[i].value] = true
+	}
+	for _, b := range c.owners.below(o) {
+		sources[b.value] = true
+	}
+	var found []*Object
+	for s := range sources {
+		for _, object := range c.load(s).objects {
+			if (object.Kind == Scalar || object.Kind == Row) && object.OID.Under(o) && c.Lookup(object.OID) == object {
+				found = append(found, object)
+			}
+		}
+	}
+	slices.SortFunc(found, func(a, b *Object) int { return oid.Compare(a.OID, b.OID) })
+	return found
+}
+
+// Name returns o as a person reads it, such as "ifDescr.3", or in dotted numbers.
+func (c *Catalog) Name(o oid.OID) string {
+	object := c.Lookup(o)
+	switch {
+	case object == nil:
+		return o.String()
+	case object.OID == o:
+		return object.Name
+	case object.Kind == Node && object.Module == "SNMPv2-SMI":
+		// "enterprises.9.9.1" says no more than the numbers, which every tool takes.
+		return o.String()
+	}
+	return object.Name + "." + o.After(object.OID).String()
+}
+
+// Module describes one module of a catalog.
+type Module struct {
+	Name    string
+	File    string    // empty for a built-in module
+	Objects []*Object // those that have an OID, whether or not another module wins it
+}
+
+// LoadFiles loads every module from the user's files, so that all their faults
+// are reported, and returns them.
+func (c *Catalog) LoadFiles() []Module {
+	var modules []Module
+	for _, s := range c.sources {
+		if s.facts == nil {
+			modules = append(modules, Module{s.name, s.file, c.load(s).objects})
+		}
+	}
+	return modules
+}

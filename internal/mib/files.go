@@ -1,0 +1,194 @@
+package mib
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"github.com/cespare/xxhash/v2"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mibflow/mibflow/internal/mib/smi"
+	"github.com/mibflow/mibflow/internal/textfile"
+)
+
+// MaxFileSize is the size in bytes of the largest MIB file that is read.
+const MaxFileSize = 32 << 20
+
+// Fault is a mistake in a MIB file. Line is 0 where it concerns the whole file.
+type Fault struct {
+	File    string
+	Line    int
+	Message string
+}
+
+// String returns "file:line: message", safe to show on a terminal.
+func (f Fault) String() string {
+	file := printable(f.File)
+	if f.Line == 0 {
+		return file + ": " + f.Message
+	}
+	return fmt.Sprintf("%s:%d: %s", file, f.Line, f.Message)
+}
+
+// finder lists the files below some paths, each once however it is linked.
+type finder struct {
+	seen   map[string]bool
+	files  []string
+	report func(Fault)
+}
+
+func (f *finder) add(path string) error {
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	if !info.IsDir() && !info.Mode().IsRegular() {
+		return errors.New("neither a regular file nor a folder")
+	}
+	target, err := filepath.Abs(path)
+	if err == nil {
+		target, err = filepath.EvalSymlinks(target)
+	}
+	if err != nil || f.seen[target] {
+		return err
+	}
+	f.seen[target] = true
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	if err := file.Close(); err != nil || !info.IsDir() {
+		// The path as given outlives the target: Kubernetes swaps the link on an update.
+		f.files = append(f.files, path)
+		return err
+	}
+	entries, err := os.ReadDir(path)
+	for _, entry := range entries {
+		// This also skips a ConfigMap's ..data, whose files are linked beside it.
+		if strings.HasPrefix(entry.Name(), ".") {
+			continue
+		}
+		inner := filepath.Join(path, entry.Name())
+		if err := f.add(inner); err != nil {
+			f.report(Fault{File: inner, Message: "skipped: " + cause(err).Error()})
+		}
+	}
+	return err
+}
+
+// cause drops the operation and the path, which the caller names better.
+func cause(err error) error {
+	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathError.Err
+	}
+	return err
+}
+
+func readText(path string) (string, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return "", cause(err)
+	}
+	if info.Size() > MaxFileSize {
+		return "", fmt.Errorf("the file is larger than the limit of %d MiB", MaxFileSize>>20)
+	}
+	if !info.Mode().IsRegular() {
+		return "", errors.New("not a regular file")
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return "", cause(err)
+	}
+	defer file.Close()
+	data := make([]byte, info.Size())
+	if _, err := io.ReadFull(file, data); err != nil {
+		return "", cause(err)
+	}
+	// Names are ASCII, so a wrong guess at the code page can only touch a description.
+	text, _ := textfile.Decode(data)
+	return text, nil
+}
+
+// scanPaths parses every file below paths, and keeps only the modules' outlines.
+func scanPaths(paths []string, report func(Fault)) ([]*source, error) {
+	f := finder{seen: map[string]bool{}, report: report}
+	var failures []error
+	for _, path := range paths {
+		if err := f.add(path); err != nil {
+			failures = append(failures, fmt.Errorf("MIB path %q: %w", path, cause(err)))
+		}
+	}
+	if len(failures) > 0 {
+		return nil, errors.Join(failures...)
+	}
+	found, faults := make([][]*source, len(f.files)), make([][]Fault, len(f.files))
+	var group errgroup.Group
+	group.SetLimit(min(runtime.GOMAXPROCS(0), 8))
+	for i, path := range f.files {
+		group.Go(func() error {
+			found[i], faults[i] = scanFile(path)
+			return nil
+		})
+	}
+	err := group.Wait()
+	var sources []*source
+	for i := range f.files {
+		sources = append(sources, found[i]...)
+		for _, fault := range faults[i] {
+			report(fault)
+		}
+	}
+	return sources, err
+}
+
+func scanFile(path string) (sources []*source, faults []Fault) {
+	text, err := readText(path)
+	if err != nil {
+		return nil, []Fault{{File: path, Message: "skipped: " + err.Error()}}
+	}
+	modules, mistakes := smi.Parse(text)
+	if len(modules) == 0 {
+		return nil, []Fault{{File: path, Message: "skipped: not a MIB, as it has no \"NAME DEFINITIONS ::= BEGIN\""}}
+	}
+	for _, mistake := range mistakes {
+		faults = append(faults, Fault{path, mistake.Line, mistake.Message})
+	}
+	for _, m := range modules {
+		s := newSource(m)
+		s.file, s.digest = path, xxhash.Sum64String(text[m.Start:m.End])
+		sources = append(sources, s)
+	}
+	return sources, faults
+}
+
+// definitions returns a source's whole module, reading its file again. The index
+// describes the file as it was, so of a changed file only what still fits is used.
+func (c *Catalog) definitions(s *source) *smi.Module {
+	if s.facts != nil {
+		return s.facts
+	}
+	text, err := readText(s.file)
+	if err != nil {
+		c.fault(s, 0, "module %s can no longer be read: %v", s.name, err)
+		return &smi.Module{}
+	}
+	line := 1
+	if s.end <= len(text) && xxhash.Sum64String(text[s.start:s.end]) == s.digest {
+		text, line = text[s.start:s.end], s.line
+	} else {
+		c.fault(s, 0, "module %s changed after it was indexed; its new objects may need a restart", s.name)
+	}
+	modules, _ := smi.ParseFrom(text, line) // its faults were reported with the index
+	for _, m := range modules {
+		if m.Name == s.name {
+			return m
+		}
+	}
+	return &smi.Module{}
+}
