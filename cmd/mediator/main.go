@@ -35,7 +35,8 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w (see '%s --help')", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-	// One command a line.
+		// One command a line.
+		newMIBCommand(),
 	)
 	return root
 }

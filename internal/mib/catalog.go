@@ -1,6 +1,7 @@
 package mib
 
 import (
+	"iter"
 	"slices"
 	"sync"
 
@@ -92,21 +93,19 @@ func (c *Catalog) Name(o oid.OID) string {
 	return object.Name + "." + o.After(object.OID).String()
 }
 
-// Module describes one module of a catalog.
+// Module is one module from the user's files.
 type Module struct {
-	Name    string
-	File    string    // empty for a built-in module
-	Objects []*Object // those that have an OID, whether or not another module wins it
+	Name, File string
+	Objects    []*Object // those that have an OID, whether or not another module wins it
 }
 
-// LoadFiles loads every module from the user's files, so that all their faults
-// are reported, and returns them.
-func (c *Catalog) LoadFiles() []Module {
-	var modules []Module
-	for _, s := range c.sources {
-		if s.facts == nil {
-			modules = append(modules, Module{s.name, s.file, c.load(s).objects})
+// Files loads each module from the user's files in turn, which brings out all their faults.
+func (c *Catalog) Files() iter.Seq[Module] {
+	return func(yield func(Module) bool) {
+		for _, s := range c.sources {
+			if s.facts == nil && !yield(Module{s.name, s.file, c.load(s).objects}) {
+				return
+			}
 		}
 	}
-	return modules
 }

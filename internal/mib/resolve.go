@@ -19,16 +19,6 @@ func (c *Catalog) Resolve(name string) (oid.OID, error) {
 	return o, err
 }
 
-// Find is Resolve followed by Lookup, except that "MODULE::name" gives that
-// module's own definition. The object is nil for numbers that no module covers.
-func (c *Catalog) Find(name string) (oid.OID, *Object, error) {
-	o, object, err := c.resolve(name)
-	if err == nil && (object == nil || (object.OID != o && !object.leaf())) {
-		object = c.Lookup(o)
-	}
-	return o, object, err
-}
-
 func (c *Catalog) resolve(text string) (oid.OID, *Object, error) {
 	text = strings.TrimSpace(text)
 	module, rest, qualified := strings.Cut(text, "::")
