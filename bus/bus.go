@@ -1,0 +1,167 @@
+// Package bus is where the stages meet: partitioned JetStream streams, leases
+// that say who works on each partition, and a little shared state. No other
+// package imports NATS.
+//
+// A stream keeps a message until every reader's cursor has passed it. Cursors
+// live in a bucket, not in durable consumers, so that a new owner of a
+// partition resumes at once and in order, with no redelivery timer to wait for.
+package bus
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/telemetry"
+)
+
+// requestTimeout bounds one request to JetStream. It is short, because a
+// request to a leader that has just died gets no answer at all.
+const requestTimeout = 2 * time.Second
+
+// retryPause is the wait between tries of a request that must succeed in the end.
+const retryPause = 100 * time.Millisecond
+
+// Bus is one process's connection to the bus.
+type Bus struct {
+	config  config.Bus
+	dataDir string
+	node    string // random, so that a restarted process is a new node
+	tel     telemetry.Telemetry
+	metrics metrics
+
+	server *embedded // nil on an external bus
+	conn   *nats.Conn
+	js     jetstream.JetStream
+
+	logs                   map[Stream][]*partitionLog
+	state, devices, leases jetstream.KeyValue
+	cursors                cursors
+	members                members
+
+	mu      sync.Mutex
+	readers map[*Reader]struct{}
+	held    map[Group]map[int]bool
+
+	background sync.WaitGroup
+	stop       context.CancelFunc
+	failed     chan error
+	urgent     chan struct{} // wakes keepHouse
+}
+
+// New returns a bus that is not yet open.
+func New(c *config.Config, tel telemetry.Telemetry) *Bus {
+	return &Bus{
+		config: c.Bus, dataDir: c.DataDir, node: rand.Text()[:12], tel: tel.Named("bus"), metrics: newMetrics(tel),
+		readers: map[*Reader]struct{}{}, held: map[Group]map[int]bool{},
+		failed: make(chan error, 1), urgent: make(chan struct{}, 1), stop: func() {},
+		members: members{rescan: make(chan struct{}, 1)},
+	}
+}
+
+// Open starts or reaches JetStream and creates what is missing there. It keeps
+// trying an external bus until ctx ends, unless the fault is one of configuration.
+func (b *Bus) Open(ctx context.Context) error {
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	b.stop = stop
+	for {
+		err := b.open(ctx, life)
+		if err == nil {
+			break
+		}
+		if b.config.Embedded() || errors.As(err, &permanentError{}) || ctx.Err() != nil {
+			b.Close()
+			return err
+		}
+		b.warn("waiting for the bus", err)
+		sleep(ctx, time.Second)
+	}
+	b.background.Go(func() { b.keepHouse(life) })
+	if !b.config.Embedded() {
+		b.background.Go(func() { b.attend(life) })
+	}
+	return nil
+}
+
+func (b *Bus) open(ctx, life context.Context) error {
+	if b.conn == nil || b.conn.IsClosed() {
+		if err := b.connect(); err != nil {
+			return err
+		}
+	}
+	if err := b.provision(ctx); err != nil {
+		return err
+	}
+	return b.watch(ctx, life, b.state, cursorPrefix+">", b.cursors.apply)
+}
+
+// permanentError is a fault that trying again can't mend.
+type permanentError struct{ error }
+
+func permanent(format string, args ...any) error { return permanentError{fmt.Errorf(format, args...)} }
+
+// Close disconnects, and stops an embedded server. Call it after the stages have stopped.
+func (b *Bus) Close() {
+	b.stop()
+	b.background.Wait()
+	if b.conn != nil {
+		b.conn.Close()
+	}
+	if b.server != nil {
+		b.server.stop()
+		b.server = nil
+	}
+}
+
+// Failed delivers a fault that the process can't recover from while it runs.
+func (b *Bus) Failed() <-chan error { return b.failed }
+
+func (b *Bus) fail(err error) {
+	select {
+	case b.failed <- err:
+	default:
+	}
+}
+
+// Connected reports whether an open bus can be reached now.
+func (b *Bus) Connected() bool { return b.conn.IsConnected() }
+
+// Partitions returns how many partitions there are.
+func (b *Bus) Partitions() int { return b.config.Partitions }
+
+// Partition returns a device's partition. Stored backlogs and observation
+// domains depend on this function, so it must never change.
+func (b *Bus) Partition(device netip.Addr) int {
+	address, h := device.As16(), fnv.New64a()
+	h.Write(address[:])
+	// FNV's low bits mix poorly, and devices are often numbered in steps of 4 or 8.
+	sum := h.Sum64()
+	sum = (sum ^ sum>>33) * 0xff51afd7ed558ccd
+	return int((sum ^ sum>>33) % uint64(b.config.Partitions))
+}
+
+// sleep waits, and reports whether ctx is still live.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
+// request runs one JetStream request under the time limit.
+func request[T any](ctx context.Context, do func(context.Context) (T, error)) (T, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	return do(ctx)
+}

@@ -1,0 +1,99 @@
+package bus
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net/url"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/config"
+)
+
+func (b *Bus) connect() error {
+	options := []nats.Option{
+		nats.Name("mediator " + b.node),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			if !errors.Is(err, nats.ErrSlowConsumer) { // only the live view can be slow, and it may skip
+				b.warn("NATS reports an error", err)
+			}
+		}),
+	}
+	if b.config.Embedded() {
+		var err error
+		if b.server, err = startEmbedded(b.dataDir, b.tel.Noisy, b.fail); err != nil {
+			return err
+		}
+		options = append(options, nats.InProcessServer(b.server))
+	} else {
+		external, err := b.externalOptions()
+		if err != nil {
+			return err
+		}
+		options = append(options, external...)
+	}
+	conn, err := nats.Connect(b.config.URL.Reveal(), options...)
+	var badURL *url.Error
+	var badCertificate *tls.CertificateVerificationError
+	switch {
+	case errors.As(err, &badURL):
+		return permanent("bus.url is not a list of URLs") // the error itself would quote a password
+	case errors.Is(err, nats.ErrAuthorization), errors.As(err, &badCertificate), errors.Is(err, nats.ErrSecureConnWanted):
+		return permanent("connecting to NATS: %w", err)
+	case err != nil:
+		return fmt.Errorf("connecting to NATS: %w", err)
+	}
+	b.conn = conn
+	b.js, err = jetstream.New(conn)
+	return err
+}
+
+func (b *Bus) externalOptions() ([]nats.Option, error) {
+	options := []nats.Option{
+		nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond), nats.IgnoreAuthErrorAbort(),
+		nats.Timeout(time.Second),
+		// A paused or cut-off server must be left before our leases run out.
+		nats.PingInterval(time.Second), nats.MaxPingsOutstanding(2), nats.FlusherTimeout(requestTimeout),
+		// Callers repeat their own requests; buffered ones would arrive late and out of order.
+		nats.ReconnectBufSize(-1),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			if err != nil {
+				b.warn("lost the connection to NATS", err)
+			}
+		}),
+		nats.ReconnectHandler(func(c *nats.Conn) {
+			b.tel.Noisy.Info("reconnected to NATS", zap.String("server", c.ConnectedAddr()))
+		}),
+	}
+	if b.config.User != "" {
+		options = append(options, nats.UserInfo(b.config.User, b.config.Password.Reveal()))
+	}
+	if !b.config.Token.Empty() {
+		options = append(options, nats.Token(b.config.Token.Reveal()))
+	}
+	if b.config.CredentialsFile != "" {
+		options = append(options, nats.UserCredentials(string(b.config.CredentialsFile)))
+	}
+	if b.config.TLS == (config.TLS{}) {
+		return options, nil
+	}
+	secure, err := b.config.TLS.Load()
+	if err != nil {
+		return nil, permanent("bus.tls: %w", err)
+	}
+	options = append(options, nats.Secure(secure))
+	// These options read their files at each reconnection, and so take up renewals.
+	if files := b.config.TLS; files.CertFile != "" {
+		options = append(options, nats.ClientCert(string(files.CertFile), string(files.KeyFile)))
+	}
+	if ca := b.config.TLS.CAFile; ca != "" {
+		options = append(options, nats.RootCAs(string(ca)))
+	}
+	return options, nil
+}
+
+func (b *Bus) warn(message string, err error) { b.tel.Noisy.Warn(message, zap.Error(err)) }

@@ -1,0 +1,149 @@
+package bus
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+const (
+	memberPrefix = "member."
+	// everyone is the group of all nodes, whatever their roles.
+	everyone  Group = "node"
+	scanEvery       = 500 * time.Millisecond
+)
+
+// members knows which nodes are in each group. A node is in a group while its
+// key, which expires like a lease, is in the bucket.
+type members struct {
+	rescan chan struct{}
+
+	mu      sync.Mutex
+	joined  map[Group]time.Time // this node's groups, and when each key was last written
+	nodes   map[Group][]string
+	scanned time.Time
+	// writing keeps a late heartbeat from bringing back a key that leave removed.
+	writing sync.Mutex
+}
+
+// of returns a group's nodes in order, and whether that knowledge is recent.
+func (m *members) of(group Group) ([]string, bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.nodes[group], time.Since(m.scanned) < leaseTTL
+}
+
+func (m *members) groups() ([]Group, bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Collect(maps.Keys(m.nodes)), time.Since(m.scanned) < leaseTTL
+}
+
+func (b *Bus) memberKey(group Group) string { return memberPrefix + string(group) + "." + b.node }
+
+func (b *Bus) join(group Group) {
+	m := &b.members
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.joined == nil {
+		m.joined = map[Group]time.Time{}
+	}
+	m.joined[group] = time.Time{}
+	select {
+	case m.rescan <- struct{}{}:
+	default:
+	}
+}
+
+// leave purges the key: a deletion would leave a marker, which a scan takes for a member.
+func (b *Bus) leave(group Group) {
+	m := &b.members
+	m.writing.Lock()
+	defer m.writing.Unlock()
+	m.mu.Lock()
+	delete(m.joined, group)
+	m.mu.Unlock()
+	_, _ = request(context.Background(), func(ctx context.Context) (bool, error) { // if this fails, the key expires
+		stream, err := b.js.Stream(ctx, "KV_"+b.leases.Bucket())
+		if err != nil {
+			return false, err
+		}
+		return true, stream.Purge(ctx, jetstream.WithPurgeSubject(b.leaseSubject(b.memberKey(group))))
+	})
+}
+
+func (b *Bus) leaseSubject(key string) string { return "$KV." + b.leases.Bucket() + "." + key }
+
+// attend keeps this node's member keys alive, and reads everyone's.
+func (b *Bus) attend(ctx context.Context) {
+	b.join(everyone)
+	defer b.leave(everyone)
+	ticker := time.NewTicker(scanEvery)
+	defer ticker.Stop()
+	var stream jetstream.Stream
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-b.members.rescan:
+		}
+		b.heartbeat(ctx)
+		if stream == nil {
+			stream, _ = request(ctx, func(ctx context.Context) (jetstream.Stream, error) { // tried again at the next tick
+				return b.js.Stream(ctx, "KV_"+b.leases.Bucket())
+			})
+		}
+		if stream != nil {
+			b.scan(ctx, stream)
+		}
+	}
+}
+
+func (b *Bus) heartbeat(ctx context.Context) {
+	m := &b.members
+	m.writing.Lock()
+	defer m.writing.Unlock()
+	m.mu.Lock()
+	joined := maps.Clone(m.joined)
+	m.mu.Unlock()
+	var writes sync.WaitGroup
+	for group, written := range joined {
+		if time.Since(written) < renewEvery {
+			continue
+		}
+		writes.Go(func() {
+			if start := time.Now(); put(ctx, b.leases, b.memberKey(group), nil) == nil {
+				m.mu.Lock()
+				defer m.mu.Unlock()
+				m.joined[group] = start
+			}
+		})
+	}
+	writes.Wait()
+}
+
+// scan lists keys through the stream's subjects: one request, which the leader answers.
+func (b *Bus) scan(ctx context.Context, stream jetstream.Stream) {
+	prefix := b.leaseSubject(memberPrefix)
+	info, err := request(ctx, func(ctx context.Context) (*jetstream.StreamInfo, error) {
+		return stream.Info(ctx, jetstream.WithSubjectFilter(prefix+">"))
+	})
+	if err != nil {
+		return
+	}
+	nodes := map[Group][]string{}
+	for _, subject := range slices.Sorted(maps.Keys(info.State.Subjects)) {
+		group, node, _ := strings.Cut(strings.TrimPrefix(subject, prefix), ".")
+		nodes[Group(group)] = append(nodes[Group(group)], node)
+	}
+	m := &b.members
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.nodes, m.scanned = nodes, time.Now()
+}

@@ -1,0 +1,97 @@
+// Package config reads and validates the configuration file. It reports every
+// mistake at once, each with its line.
+//
+// A field's yaml tag is its key, and its doc tag is its description in the JSON
+// Schema and the reference page.
+package config
+
+import (
+	"time"
+
+	"github.com/mibflow/mibflow/internal/mib"
+)
+
+// Config is the whole configuration. After Validate it does not change.
+type Config struct {
+	DataDir     string                 `yaml:"data_dir" doc:"Where the embedded bus keeps its data."`
+	Node        string                 `yaml:"node" doc:"This process's name in the console. The default is the host name."`
+	Drain       time.Duration          `yaml:"drain_timeout" doc:"How long a shutdown may spend delivering what was received."`
+	Log         Log                    `yaml:"log" doc:"Logging, to standard error."`
+	HTTP        HTTP                   `yaml:"http" doc:"Probes, metrics and the console."`
+	Bus         Bus                    `yaml:"bus" doc:"The JetStream bus between the stages."`
+	MIBs        []Path                 `yaml:"mibs" doc:"MIB files and folders, on top of the built-in catalog."`
+	Credentials map[string]*Credential `yaml:"credentials" doc:"SNMP credentials, by name."`
+	Traps       Traps                  `yaml:"traps" doc:"Receiving traps and informs."`
+	Polling     Polling                `yaml:"polling" doc:"Defaults and limits for every poll."`
+	Profiles    map[string]*Profile    `yaml:"profiles" doc:"What to poll and how often, by name. Naming a built-in profile changes only the keys given."`
+	Targets     []*Target              `yaml:"targets" doc:"Devices to poll."`
+	TargetsFile Path                   `yaml:"targets_file" doc:"A CSV file of more targets."`
+	Collectors  []*Collector           `yaml:"collectors" doc:"Where IPFIX goes."`
+
+	// Catalog is the built-in catalog plus MIBs. Validate sets it.
+	Catalog *mib.Catalog
+	// Files lists every file and folder that the configuration was read from.
+	Files []string
+
+	source source
+}
+
+// Log configures logging.
+type Log struct {
+	Level  string `yaml:"level" enum:"debug,info,warn,error" doc:"The least severe messages to write."`
+	Format string `yaml:"format" enum:"text,json" doc:"The form of a log line."`
+}
+
+// DefaultHTTP is where the HTTP server listens unless told otherwise.
+const DefaultHTTP = "127.0.0.1:9739"
+
+// HTTP configures the HTTP server.
+type HTTP struct {
+	Listen string `yaml:"listen" doc:"The address of /healthz, /readyz, /metrics and the console. Empty turns them off."`
+	Token  Secret `yaml:"token" doc:"What the console and its API ask for. Without one, they are served only on a loopback address."`
+}
+
+// The values of Bus.WhenFull.
+const (
+	Block      = "block"
+	DropOldest = "drop_oldest"
+)
+
+// Bus configures the JetStream bus.
+type Bus struct {
+	URL             Secret        `yaml:"url" doc:"NATS servers, separated by commas. Without it, JetStream runs inside the process."`
+	Name            string        `yaml:"name" doc:"The prefix of streams, buckets and subjects, so that installations can share a NATS account."`
+	Partitions      int           `yaml:"partitions" range:"1,256" doc:"How many partitions the devices are spread over. The bus stores it, and every node must agree."`
+	WhenFull        string        `yaml:"when_full" enum:"block,drop_oldest" doc:"Whether a full bus refuses new input, or discards the backlog of the collector that lags."`
+	MaxBytes        Size          `yaml:"max_bytes" doc:"The room on the bus, divided evenly among its two streams a partition."`
+	Replicas        int           `yaml:"replicas" range:"0,5" doc:"Copies of each stream. 0 means three on a NATS cluster and one otherwise."`
+	ForgetCollector time.Duration `yaml:"forget_collector_after" doc:"How long the backlog of a collector that no egress node lists is kept, while there is room."`
+	User            string        `yaml:"user" doc:"The NATS user."`
+	Password        Secret        `yaml:"password" doc:"The NATS user's password."`
+	Token           Secret        `yaml:"token" doc:"A NATS token, in place of a user."`
+	CredentialsFile Path          `yaml:"credentials_file" doc:"A NATS .creds file, in place of a user."`
+	TLS             TLS           `yaml:"tls" doc:"TLS to NATS."`
+}
+
+// Embedded reports whether JetStream runs inside the process.
+func (b *Bus) Embedded() bool { return b.URL.Empty() }
+
+// Default returns the configuration that an empty file gives.
+func Default() *Config {
+	return &Config{
+		DataDir: "./mediator-data",
+		Drain:   20 * time.Second,
+		Log:     Log{Level: "info", Format: "text"},
+		HTTP:    HTTP{Listen: DefaultHTTP},
+		Bus:     Bus{Name: "mediator", Partitions: 8, WhenFull: Block, MaxBytes: 2 << 30, ForgetCollector: 10 * time.Minute},
+		Traps:   Traps{ReceiveBuffer: 8 << 20, MaxSources: 65536},
+		Polling: Polling{
+			Concurrency: 512, Timeout: 2 * time.Second, Retries: 2, MaxRepetitions: 25,
+			MaxVarbinds: 1_000_000, MaxDuration: 10 * time.Minute,
+			DiscoverInterval: time.Minute, ResolveInterval: 5 * time.Minute,
+		},
+		Credentials: map[string]*Credential{},
+		Profiles:    builtinProfiles(),
+		source:      source{lines: map[string]int{}},
+	}
+}

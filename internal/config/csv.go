@@ -1,0 +1,238 @@
+package config
+
+import (
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/mibflow/mibflow/internal/suggest"
+	"github.com/mibflow/mibflow/internal/textfile"
+)
+
+// The columns that are not keys of a target, but make a credential for its row.
+const (
+	columnCommunity = "community"
+	columnVersion   = "version"
+)
+
+// maxTitleLines is how far down the header row may be.
+const maxTitleLines = 20
+
+// columnNames maps each accepted heading, as foldHeading gives it, to its key.
+func columnNames() map[string]string {
+	names := map[string]string{
+		"ip": "address", "ipaddress": "address", "host": "address", "hostname": "hostname", "target": "address",
+		"managementip": "address", "device": "name", "devicename": "name", "credentials": "credential",
+		"profile": "profiles", "context": "contexts", "port": "port",
+		columnCommunity: columnCommunity, "snmpcommunity": columnCommunity, columnVersion: columnVersion, "snmpversion": columnVersion,
+	}
+	for _, k := range keysOf(reflect.TypeFor[Target]()) {
+		names[foldHeading(k.name)] = k.name
+	}
+	return names
+}
+
+func foldHeading(heading string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, heading)
+}
+
+// sheet is a CSV file whose header row has been found.
+type sheet struct {
+	*csv.Reader
+	headings []string
+	keys     []string // by column; "" for one of the user's own
+	line     int
+}
+
+// findHeader looks for a row that names the address column, with each usual
+// separator in turn, and takes the separator that finds the most columns.
+func findHeader(text string) (best *sheet) {
+	names, most := columnNames(), 0
+	for _, separator := range ",;\t|" {
+		s := &sheet{Reader: csv.NewReader(strings.NewReader(text))}
+		s.Comma, s.FieldsPerRecord, s.TrimLeadingSpace = separator, -1, separator != '\t'
+		for range maxTitleLines {
+			row, err := s.Read()
+			if errors.Is(err, io.EOF) {
+				break
+			}
+			if known := s.tryHeader(row, names); err == nil && known > 0 {
+				if score := 100*known + len(row); score > most {
+					best, most = s, score
+					s.line, _ = s.FieldPos(0)
+				}
+				break
+			}
+		}
+	}
+	return best
+}
+
+// tryHeader takes row as the header, and returns how many columns it names, or
+// 0 if the address is not among them.
+func (s *sheet) tryHeader(row []string, names map[string]string) (known int) {
+	s.headings, s.keys = row, nil
+	for _, heading := range row {
+		key := names[foldHeading(heading)]
+		if s.keys = append(s.keys, key); key != "" {
+			known++
+		}
+	}
+	if i := slices.Index(s.keys, "hostname"); i >= 0 {
+		switch {
+		case !slices.Contains(s.keys, "address"):
+			s.keys[i] = "address"
+		case !slices.Contains(s.keys, "name"):
+			s.keys[i] = "name"
+		default:
+			s.keys[i], s.headings[i] = "", ""
+		}
+	}
+	if !slices.Contains(s.keys, "address") {
+		return 0
+	}
+	return known
+}
+
+// readTargetsFile appends the file's targets, and returns the key of each.
+func (v *validator) readTargetsFile() (paths []string) {
+	data, err := readFile(string(v.TargetsFile))
+	if err != nil {
+		v.fail("targets_file", "%v", err)
+		return nil
+	}
+	v.csv = string(v.TargetsFile)
+	text, guessed := textfile.Decode(data)
+	s := findHeader(text)
+	if s == nil {
+		v.failRow(1, "no header row names an address column in the first %d lines", maxTitleLines)
+		return nil
+	}
+	v.checkHeader(s)
+	for {
+		row, err := s.Read()
+		var syntax *csv.ParseError
+		if errors.As(err, &syntax) {
+			v.failRow(syntax.StartLine, "not valid CSV: %v", syntax.Err)
+			continue
+		} else if err != nil {
+			return paths
+		}
+		line, _ := s.FieldPos(0)
+		if t := v.readRow(s, row, line, guessed); t != nil {
+			v.Targets, paths = append(v.Targets, t), append(paths, item("targets_file", line))
+		}
+	}
+}
+
+func (v *validator) failRow(line int, format string, args ...any) {
+	v.problems = append(v.problems, Problem{File: v.csv, Line: line, Message: fmt.Sprintf(format, args...)})
+}
+
+// checkHeader lets the user's own columns pass, but not a near miss of ours.
+func (v *validator) checkHeader(s *sheet) {
+	long := maps.Clone(columnNames())
+	maps.DeleteFunc(long, func(heading, _ string) bool { return len(heading) < 7 || heading == "context" || heading == "contexts" })
+	for i, key := range s.keys {
+		heading := foldHeading(s.headings[i])
+		if key != "" && slices.Index(s.keys, key) < i {
+			v.failRow(s.line, "columns %d and %d both give the %s", slices.Index(s.keys, key)+1, i+1, key)
+		} else if closest, ok := suggest.Closest(heading, maps.Keys(long)); ok && key == "" && len(heading) > 5 && heading[:2] == closest[:2] && !slices.Contains(s.keys, long[closest]) {
+			v.failRow(s.line, "unknown column %q; did you mean %s?", s.headings[i], long[closest])
+		}
+	}
+}
+
+func (v *validator) readRow(s *sheet, row []string, line int, guessed bool) *Target {
+	cells := map[string]string{}
+	repeatsHeader := true
+	for i, cell := range row {
+		if cell = strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }); cell == "" {
+			continue
+		} else if i == 0 && cell[0] == '#' {
+			return nil
+		} else if i >= len(s.keys) {
+			v.failRow(line, "has more cells than the header's %d: put quotes around a cell that holds %q", len(s.keys), s.Comma)
+			return nil
+		}
+		repeatsHeader = repeatsHeader && foldHeading(cell) == foldHeading(s.headings[i])
+		// ="0123" is how people stop a spreadsheet from making a number of text.
+		if len(cell) > 2 && strings.HasPrefix(cell, `="`) && strings.HasSuffix(cell, `"`) {
+			cell = cell[2 : len(cell)-1]
+		}
+		cells[s.keys[i]] = cell
+	}
+	if repeatsHeader {
+		return nil // so is a blank row
+	}
+	path := item("targets_file", line)
+	v.lines[path] = line
+	t := &Target{}
+	for _, key := range slices.Sorted(maps.Keys(cells)) {
+		if guessed && key != "" && key != "name" && strings.ContainsFunc(cells[key], func(r rune) bool { return r > unicode.MaxASCII }) {
+			v.fail(path+"."+key, "has text that is not UTF-8, so its octets are ambiguous: save the file as CSV UTF-8")
+		} else if err := setCell(t, key, cells); err != nil {
+			v.fail(path+"."+key, "%v", err)
+		}
+	}
+	v.rowCredential(t, path, cells)
+	return t
+}
+
+func setCell(t *Target, key string, cells map[string]string) error {
+	cell := cells[key]
+	switch key {
+	case "", columnCommunity, columnVersion:
+		return nil
+	case "port":
+		if t.Address.Host == "" {
+			return nil // the address has its own mistake
+		}
+		if t.Address.Port != 161 && fmt.Sprint(t.Address.Port) != cell {
+			return errors.New("differs from the port in the address")
+		}
+		return t.Address.UnmarshalText([]byte("[" + t.Address.Host + "]:" + cell))
+	case "profiles", "contexts", "other_addresses":
+		return Set(t, key, strings.FieldsFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;|", r) })...)
+	case "interval", "timeout":
+		if strings.Trim(cell, "0123456789") == "" {
+			cell += "s"
+		}
+	}
+	return Set(t, key, cell)
+}
+
+// rowCredential gives a row with its own community a credential to itself.
+func (v *validator) rowCredential(t *Target, path string, cells map[string]string) {
+	community, err := expand(cells[columnCommunity])
+	switch {
+	case err != nil:
+		v.fail(path+".community", "%v", err)
+	case community == "":
+	case t.Credential != "":
+		v.fail(path+".community", "a row gives a credential or a community, not both")
+	default:
+		c := &Credential{Name: "(" + t.Address.String() + ")", Version: "2c", Community: NewSecret(community)}
+		if version := cells[columnVersion]; version != "" {
+			if err := Set(c, columnVersion, version); err != nil {
+				v.fail(path+".version", "%v", err)
+			}
+		}
+		if other := v.rowCredentials[c.Name]; other != nil && other.Community.Reveal() != community {
+			c.Name += path
+		}
+		c.validate(v, path)
+		v.rowCredentials[c.Name], t.Credential = c, c.Name
+	}
+}

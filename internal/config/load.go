@@ -1,0 +1,116 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"reflect"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/mibflow/mibflow/internal/textfile"
+)
+
+// maxFileSize bounds the configuration file and the targets file.
+const maxFileSize = 256 << 20
+
+// Roles says which stages a process runs.
+type Roles struct{ Ingest, Shaper, Egress bool }
+
+// AllRoles is the whole pipeline in one process.
+func AllRoles() Roles { return Roles{true, true, true} }
+
+// Read reads a file for a process with these roles. It returns an error only
+// where nothing could be read; Validate reports the other mistakes.
+func Read(file string, roles Roles) (*Config, error) {
+	data, err := readFile(file)
+	if err != nil {
+		return nil, err
+	}
+	c, err := Parse(file, data, roles)
+	if err == nil {
+		c.Files = append(c.Files, file)
+	}
+	return c, err
+}
+
+func readFile(name string) ([]byte, error) {
+	f, err := os.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	if len(data) > maxFileSize {
+		return nil, fmt.Errorf("%s is larger than the limit of %s", name, Size(maxFileSize))
+	}
+	return data, err
+}
+
+// Parse is Read for content that is already in memory.
+func Parse(file string, data []byte, roles Roles) (*Config, error) {
+	text, guessed := textfile.Decode(data)
+	stream := yaml.NewDecoder(strings.NewReader(text))
+	var document, extra yaml.Node
+	if err := stream.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
+		return nil, syntaxProblem(file, text, err)
+	}
+	if err := stream.Decode(&extra); err != nil && !errors.Is(err, io.EOF) {
+		return nil, syntaxProblem(file, text, err)
+	} else if err == nil && extra.Content[0].ShortTag() != "!!null" {
+		return nil, Problems{{File: file, Line: extra.Line, Message: "a second YAML document starts here; the file must hold only one"}}
+	}
+	d := decoder{Config: Default(), roles: roles, budget: 100*len(text) + 1000}
+	d.source.file = file
+	if len(document.Content) > 0 {
+		if guessed {
+			d.refuseGuesses(document.Content[0])
+		}
+		d.decode(document.Content[0], reflect.ValueOf(d.Config).Elem(), "", "")
+	}
+	return d.Config, nil
+}
+
+// refuseGuesses lets a file in an unknown code page pass where only its comments depend on the guess.
+func (d *decoder) refuseGuesses(n *yaml.Node) {
+	if utf8.RuneCountInString(n.Value) != len(n.Value) {
+		d.source.problems = append(d.source.problems, Problem{File: d.source.file, Line: n.Line,
+			Message: "this line has text that is not UTF-8, so its octets are ambiguous: save the file as UTF-8"})
+	}
+	for _, child := range n.Content {
+		d.refuseGuesses(child)
+	}
+}
+
+var (
+	yamlLine   = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
+	yamlAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+)
+
+func syntaxProblem(file, text string, err error) Problems {
+	p := Problem{File: file, Line: 1, Message: err.Error()}
+	if m := yamlLine.FindStringSubmatch(p.Message); m != nil {
+		if p.Message = "not valid YAML: " + m[2]; m[1] != "" {
+			p.Line, _ = strconv.Atoi(m[1])
+		}
+	}
+	lines := strings.Split(text, "\n")
+	if m := yamlAnchor.FindStringSubmatch(p.Message); m != nil {
+		// The library quotes the name, which may be a secret that starts with *.
+		before, _, _ := strings.Cut(text, "*"+m[1])
+		p.Line = strings.Count(before, "\n") + 1
+		p.Message = "a value starts with *, which YAML reads as an alias, and no such anchor exists: put it in quotes"
+	}
+	for i := p.Line - 1; i <= p.Line && i < len(lines); i++ {
+		if strings.HasPrefix(strings.TrimLeft(lines[i], " "), "\t") {
+			p.Line, p.Message = i+1, "not valid YAML: this line is indented with a tab; use spaces"
+			break
+		}
+	}
+	return Problems{p}
+}

@@ -1,0 +1,126 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/mibflow/mibflow/internal/suggest"
+)
+
+// Problem is one mistake in a configuration.
+type Problem struct {
+	File    string
+	Line    int    // 0 where the setting is in no file
+	Key     string // such as targets[2].credential
+	Message string
+}
+
+// String returns "file:line: key: message".
+func (p Problem) String() string {
+	text := p.Message
+	if p.Key != "" {
+		text = p.Key + ": " + text
+	}
+	switch {
+	case p.File == "":
+		return text
+	case p.Line == 0:
+		return p.File + ": " + text
+	default:
+		return fmt.Sprintf("%s:%d: %s", p.File, p.Line, text)
+	}
+}
+
+// Problems is every mistake that was found, in the order of the files.
+type Problems []Problem
+
+func (problems Problems) Error() string {
+	text := "the configuration has a mistake:"
+	if len(problems) > 1 {
+		text = fmt.Sprintf("the configuration has %d mistakes:", len(problems))
+	}
+	lines := []string{text}
+	for _, p := range problems {
+		lines = append(lines, p.String())
+	}
+	return strings.Join(lines, "\n  ")
+}
+
+// source remembers where each key was written, and what is wrong with it.
+type source struct {
+	file, csv string
+	lines     map[string]int
+	failed    map[string]bool
+	problems  Problems
+}
+
+// csvRow starts the keys of targets that come from the targets file.
+const csvRow = "targets_file["
+
+func item(path string, i int) string { return path + "[" + strconv.Itoa(i) + "]" }
+
+// locate finds the line of a key, or of the nearest key around it.
+func (s *source) locate(path string) Problem {
+	p := Problem{File: s.file, Key: path}
+	for at := path; at != "" && p.Line == 0; at = at[:max(strings.LastIndexAny(at, ".["), 0)] {
+		p.Line = s.lines[at]
+	}
+	if strings.HasPrefix(path, csvRow) {
+		_, column, _ := strings.Cut(path, "].")
+		p.File = s.csv
+		p.Key, _, _ = strings.Cut(column, "[")
+	}
+	return p
+}
+
+func (s *source) where(path string) string {
+	if p := s.locate(path); p.Line != 0 {
+		return fmt.Sprintf("%s:%d", p.File, p.Line)
+	}
+	return path
+}
+
+// fail records a mistake. A key gets only its first, since later ones follow from it.
+func (s *source) fail(path, format string, args ...any) {
+	if s.failed[path] {
+		return
+	}
+	if s.failed == nil {
+		s.failed = map[string]bool{}
+	}
+	s.failed[path] = true
+	p := s.locate(path)
+	p.Message = fmt.Sprintf(format, args...)
+	s.problems = append(s.problems, p)
+}
+
+// unknown records a name that is not among those allowed.
+func (s *source) unknown(path, what, name string, allowed []string) {
+	s.fail(path, "%s", unknown(what, name, allowed))
+}
+
+func unknown(what, name string, allowed []string) string {
+	if closest, ok := suggest.Closest(name, slices.Values(allowed)); ok {
+		return fmt.Sprintf("unknown %s %q; did you mean %s?", what, name, closest)
+	}
+	if len(allowed) == 0 {
+		return fmt.Sprintf("unknown %s %q; none is defined", what, name)
+	}
+	return fmt.Sprintf("unknown %s %q; allowed: %s", what, name, strings.Join(allowed, ", "))
+}
+
+func (s *source) err() error {
+	if len(s.problems) == 0 {
+		return nil
+	}
+	slices.SortStableFunc(s.problems, func(a, b Problem) int {
+		if (a.File == s.file) != (b.File == s.file) {
+			return map[bool]int{true: -1, false: 1}[a.File == s.file]
+		}
+		return cmp.Compare(a.Line, b.Line)
+	})
+	return s.problems
+}

@@ -1,0 +1,179 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"net"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+)
+
+// Target is a device to poll.
+type Target struct {
+	Address         Endpoint      `yaml:"address" doc:"An IP address or host name, with a port if it is not 161."`
+	Name            string        `yaml:"name" doc:"What logs and the console call the device."`
+	Credential      string        `yaml:"credential" doc:"The credential to poll with. It may be left out where there is only one."`
+	Profiles        []string      `yaml:"profiles" doc:"The profiles to poll; auto stands for all that the device supports. The default is auto."`
+	Contexts        []Context     `yaml:"contexts" doc:"The contexts to poll, or discover. The default context is the empty name, and the only one unless this is given."`
+	EngineID        EngineID      `yaml:"engine_id" doc:"The contextEngineID to export, where SNMPv3 does not give one."`
+	OtherAddresses  []Address     `yaml:"other_addresses" doc:"More addresses that the device sends from. Their notifications and answers are credited to it."`
+	AnySource       bool          `yaml:"any_source" doc:"Accept the device's answers from whichever address they come."`
+	Interval        time.Duration `yaml:"interval" doc:"The time between polls, in place of each profile's own."`
+	Timeout         time.Duration `yaml:"timeout" doc:"In place of polling.timeout."`
+	Retries         *int          `yaml:"retries" range:"0,10" doc:"In place of polling.retries."`
+	MaxRepetitions  int           `yaml:"max_repetitions" range:"0,1000" doc:"In place of polling.max_repetitions."`
+	WriteCredential string        `yaml:"write_credential" doc:"Register with the device as a flow meter reader, using this credential. No other SET is ever sent."`
+
+	// Discover says that Contexts had the word discover, which Validate takes out.
+	Discover bool
+}
+
+// Label returns what logs call the target.
+func (t *Target) Label() string {
+	if t.Name != "" {
+		return t.Name
+	}
+	return t.Address.String()
+}
+
+// Context is an SNMP context to poll. In the file, a bare name stands for {name: ...}.
+type Context struct {
+	Name       string `yaml:"name" doc:"The context's name."`
+	Community  Secret `yaml:"community" doc:"The community that reaches this context, in place of community@name."`
+	Credential string `yaml:"credential" doc:"The credential for this context, in place of the target's."`
+
+	bare bool
+}
+
+// UnmarshalText reads a bare name.
+func (c *Context) UnmarshalText(text []byte) error {
+	*c = Context{Name: string(text), bare: true}
+	return nil
+}
+
+// Endpoint is a host and a UDP port.
+type Endpoint struct {
+	Host string
+	Port uint16
+}
+
+// The last label can't be a number: that would be a mistyped IPv4 address.
+var hostName = regexp.MustCompile(`^([\w-]{1,63}\.)*[\w-]*[A-Za-z][\w-]*\.?$`)
+
+// UnmarshalText reads HOST, HOST:PORT or [IPv6]:PORT.
+func (e *Endpoint) UnmarshalText(text []byte) error {
+	address := strings.TrimPrefix(strings.TrimSpace(string(text)), "udp://")
+	host, digits, err := net.SplitHostPort(address)
+	if err != nil {
+		host, digits = strings.Trim(address, "[]"), "161"
+	}
+	port, err := strconv.ParseUint(digits, 10, 16)
+	if err != nil || port == 0 {
+		return fmt.Errorf("%q has no port from 1 to 65535", text)
+	}
+	if ip, err := netip.ParseAddr(host); err == nil {
+		host = ip.Unmap().String()
+	} else if host = strings.ToLower(host); !hostName.MatchString(host) {
+		return fmt.Errorf("%q is not an IP address or a host name", text)
+	}
+	*e = Endpoint{Host: host, Port: uint16(port)}
+	return nil
+}
+
+// String returns HOST:PORT.
+func (e Endpoint) String() string { return net.JoinHostPort(e.Host, strconv.Itoa(int(e.Port))) }
+
+func (t *Target) validate(v *validator, path string) {
+	if t.Address.Host == "" {
+		v.fail(path+".address", "is required")
+	}
+	if t.Credential == "" && len(v.Credentials) == 1 {
+		t.Credential = slices.Collect(maps.Keys(v.Credentials))[0]
+	}
+	credential := v.credential(path+".credential", t.Credential)
+	if t.WriteCredential != "" {
+		v.credential(path+".write_credential", t.WriteCredential)
+	}
+	if len(t.Profiles) == 0 {
+		t.Profiles = []string{Auto}
+	}
+	for i, name := range t.Profiles {
+		if name != Auto && v.Profiles[name] == nil {
+			v.unknown(item(path+".profiles", i), "profile", name, append(slices.Sorted(maps.Keys(v.Profiles)), Auto))
+		}
+	}
+	if t.Interval != 0 {
+		v.atLeast(path+".interval", t.Interval, minInterval)
+	}
+	if t.Timeout == 0 {
+		t.Timeout = v.Polling.Timeout
+	} else {
+		v.atLeast(path+".timeout", t.Timeout, time.Millisecond)
+	}
+	if t.Retries == nil {
+		t.Retries = &v.Polling.Retries
+	}
+	if t.MaxRepetitions == 0 {
+		t.MaxRepetitions = v.Polling.MaxRepetitions
+	}
+	t.validateContexts(v, path+".contexts", credential)
+}
+
+func (t *Target) validateContexts(v *validator, path string, own *Credential) {
+	var kept []Context
+	for i, c := range t.Contexts {
+		at := item(path, i)
+		if c.bare && c.Name == "discover" {
+			t.Discover = true
+			continue
+		}
+		credential := own
+		if c.Credential != "" {
+			credential = v.credential(at+".credential", c.Credential)
+		}
+		switch {
+		case len(c.Name) > maxName || !utf8.ValidString(c.Name):
+			v.fail(at, "a context's name is at most %d octets of UTF-8", maxName)
+		case slices.ContainsFunc(kept, func(other Context) bool { return other.Name == c.Name }):
+			v.fail(at, "context %q is listed twice", c.Name)
+		case credential != nil && !credential.Community.Empty() && strings.HasPrefix(c.Name, credential.Community.Reveal()+"@"):
+			v.fail(at, "give the context's name alone, without the community: the name is exported")
+		case credential != nil && credential.Version == "3" && !c.Community.Empty():
+			v.fail(at+".community", "version 3 has no community")
+		case !c.Community.Empty():
+			v.community(at+".community", c.Community)
+		}
+		kept = append(kept, c)
+	}
+	t.Contexts = kept
+}
+
+// validateTargets also refuses a profile that two targets would poll on one device.
+func (v *validator) validateTargets(paths []string) {
+	type poll struct {
+		address                      Endpoint
+		credential, profile, context string
+	}
+	first := map[poll]string{}
+	for i, t := range v.Targets {
+		t.validate(v, paths[i])
+		contexts := t.Contexts
+		if len(contexts) == 0 {
+			contexts = []Context{{}}
+		}
+		for _, profile := range t.Profiles {
+			for _, c := range contexts {
+				p := poll{t.Address, t.Credential, profile, c.Name}
+				if other, twice := first[p]; twice && t.Address.Host != "" {
+					v.fail(paths[i], "profile %s of %s is already polled by %s", profile, t.Address, v.source.where(other))
+				}
+				first[p] = paths[i]
+			}
+		}
+	}
+}

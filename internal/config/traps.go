@@ -1,0 +1,71 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+)
+
+// Traps configures the receiver of traps and informs.
+type Traps struct {
+	Listen        []Listener `yaml:"listen" doc:"UDP addresses to receive on. The default is udp://0.0.0.0:1162 where there are credentials."`
+	Credentials   []string   `yaml:"credentials" doc:"The credentials that a notification may use. There is no default community."`
+	EngineID      EngineID   `yaml:"engine_id" doc:"Our own engine ID, for SNMPv3 informs. The default is made once and kept on the bus."`
+	TrustedRelays Networks   `yaml:"trusted_relays" doc:"Senders whose snmpTrapAddress or agent-addr is believed to name the device."`
+	Allow         TrapRule   `yaml:"allow" doc:"Keep only notifications that match every list given here."`
+	Deny          TrapRule   `yaml:"deny" doc:"Drop notifications that match any list given here."`
+	RateLimit     int        `yaml:"rate_limit" range:"0,10000000" doc:"Notifications a second from each device, on each ingest node. 0 is no limit."`
+	Burst         int        `yaml:"burst" range:"0,100000000" doc:"How many notifications a device may send at once. The default is rate_limit."`
+	MaxSources    int        `yaml:"max_sources" range:"16,10000000" doc:"How many senders the rate limit and the SNMPv3 clocks remember. The least recently heard is forgotten first."`
+	ReceiveBuffer Size       `yaml:"receive_buffer" doc:"The socket buffer to ask the kernel for."`
+}
+
+// TrapRule selects notifications.
+type TrapRule struct {
+	Networks      Networks `yaml:"networks" doc:"The networks that the device is in."`
+	Notifications Objects  `yaml:"notifications" doc:"Notification names, OIDs or subtrees."`
+}
+
+// Listener is a UDP address to receive on.
+type Listener struct{ netip.AddrPort }
+
+// UnmarshalText reads udp://ADDRESS:PORT. The scheme or the address may be left out.
+func (l *Listener) UnmarshalText(text []byte) (err error) {
+	address := strings.TrimPrefix(string(text), "udp://")
+	if port, found := strings.CutPrefix(address, "localhost:"); found {
+		address = "127.0.0.1:" + port
+	} else if strings.HasPrefix(address, ":") {
+		address = "0.0.0.0" + address
+	}
+	if l.AddrPort, err = netip.ParseAddrPort(address); err != nil {
+		return fmt.Errorf("%q is not a UDP address such as udp://0.0.0.0:1162 or udp://[::]:1162", text)
+	}
+	return nil
+}
+
+func (t *Traps) validate(v *validator) {
+	if t.Listen == nil && len(t.Credentials) > 0 {
+		t.Listen = []Listener{{netip.AddrPortFrom(netip.IPv4Unspecified(), 1162)}}
+	}
+	if len(t.Listen) > 0 && len(t.Credentials) == 0 {
+		v.fail("traps.credentials", "is required with traps.listen: there is no default community")
+	}
+	seen := map[Listener]bool{}
+	for i, l := range t.Listen {
+		if seen[l] && l.Port() != 0 {
+			v.fail(item("traps.listen", i), "%s is listed twice", l)
+		}
+		seen[l] = true
+	}
+	for i, name := range t.Credentials {
+		v.credential(item("traps.credentials", i), name)
+	}
+	v.objects("traps.allow.notifications", t.Allow.Notifications)
+	v.objects("traps.deny.notifications", t.Deny.Notifications)
+	if t.Burst == 0 {
+		t.Burst = t.RateLimit
+	}
+	if t.ReceiveBuffer < 64<<10 || t.ReceiveBuffer >= 1<<30 {
+		v.fail("traps.receive_buffer", "is %s, and must be from 64KiB to under 1GiB", t.ReceiveBuffer)
+	}
+}
