@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/suggest"
@@ -135,7 +136,7 @@ func objectNames(sources []*source) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for _, s := range sources {
 			for name := range s.names.all {
-				if !isUpper(name[0]) && !yield(name) {
+				if !unicode.IsUpper(rune(name[0])) && !yield(name) {
 					return
 				}
 			}

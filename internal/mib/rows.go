@@ -87,6 +87,9 @@ func (l *linker) holder(m *module, o *Object) *Object {
 
 // members returns the objects directly below o, in OID order.
 func (l *linker) members(m *module, o *Object) []*Object {
+	if m.byOID.at(o.OID) != o {
+		return nil // a second definition of the same OID, which no lookup returns
+	}
 	var members []*Object
 	for _, child := range m.byOID.children(o.OID) {
 		members = append(members, child.value)

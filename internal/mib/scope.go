@@ -12,6 +12,9 @@ import (
 // built on conventions, and rows that augment augmenting rows.
 const maxChain = 64
 
+// maxGuesses bounds the names of one module that are searched for in all others.
+const maxGuesses = 1000
+
 // definers returns the sources that a name in s may refer to, best first. Where
 // the imports do not lead to one it makes a safe guess, and reports that.
 func (c *Catalog) definers(s *source, name string, line int, isParent bool) []*source {
@@ -24,11 +27,15 @@ func (c *Catalog) definers(s *source, name string, line int, isParent bool) []*s
 			return found
 		}
 	}
-	if s.guesses++; s.guesses > 10*smi.MaxFaults {
-		return nil
+	if found, before := s.guesses[name]; before || len(s.guesses) == maxGuesses {
+		return found
 	}
 	missing := from != nil && len(c.editions(from.From)) == 0
 	found := c.guess(s, name, from, missing, isParent)
+	if s.guesses == nil {
+		s.guesses = map[string][]*source{}
+	}
+	s.guesses[strings.Clone(name)] = found
 	switch {
 	case len(found) == 0 || missing: // reported where it is used, or with the import
 	case from == nil:
@@ -39,13 +46,27 @@ func (c *Catalog) definers(s *source, name string, line int, isParent bool) []*s
 	return found
 }
 
-func (s *source) importOf(name string) *smi.Import {
-	for i := range s.imports {
-		if slices.Contains(s.imports[i].Names, name) {
-			return &s.imports[i]
+type importedName struct {
+	name string
+	from *smi.Import
+}
+
+func sortImports(imports []smi.Import) (names []importedName) {
+	for i := range imports {
+		for _, name := range imports[i].Names {
+			names = append(names, importedName{name, &imports[i]})
 		}
 	}
-	return nil
+	slices.SortStableFunc(names, func(a, b importedName) int { return strings.Compare(a.name, b.name) })
+	return slices.Clone(names)
+}
+
+func (s *source) importOf(name string) *smi.Import {
+	i, found := slices.BinarySearchFunc(s.imported, name, func(n importedName, name string) int { return strings.Compare(n.name, name) })
+	if !found {
+		return nil
+	}
+	return s.imported[i].from
 }
 
 // editions returns the sources of a module, best first.

@@ -13,11 +13,12 @@ import (
 
 // source is one edition of one module: all that is kept of it until it is needed.
 type source struct {
-	name    string
-	v2      bool
-	updated string
-	names   nameSet // of its types and definitions
-	imports []smi.Import
+	name     string
+	v2       bool
+	updated  string
+	names    nameSet // of its types and definitions
+	imports  []smi.Import
+	imported []importedName // sorted by name
 
 	// It is either built in or in a file.
 	facts            *smi.Module
@@ -31,7 +32,7 @@ type source struct {
 	outline  *outline          // only while the catalog is being indexed
 
 	reported map[string]bool // guarded by Catalog.mu, as is guesses
-	guesses  int
+	guesses  map[string][]*source
 	loaded   atomic.Pointer[module]
 }
 
@@ -73,6 +74,7 @@ func newSource(m *smi.Module) *source {
 	for _, i := range m.Imports {
 		s.imports = append(s.imports, smi.Import{From: strings.Clone(i.From), Line: i.Line, Names: cloneAll(i.Names)})
 	}
+	s.imported = sortImports(s.imports)
 	var first map[string]int
 	s.outline.places, first = placeDefinitions(m.Definitions)
 	for _, t := range m.Types {

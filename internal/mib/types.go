@@ -89,17 +89,13 @@ func (l *linker) namedType(m *module, name string, line, depth int) Syntax {
 	if s, defined := l.convention(m, name, depth); defined {
 		return s
 	}
-	if !isUpper(name[0]) || !strings.HasSuffix(name, "Entry") { // a row's type is never imported
-		for _, other := range l.definers(m.draft.source, name, line, false) {
-			if s, _ := l.convention(l.parse(other), name, depth); s.Base != Unknown {
-				return s
-			}
+	for _, other := range l.definers(m.draft.source, name, line, false) {
+		if s, _ := l.convention(l.parse(other), name, depth); s.Base != Unknown {
+			return s
 		}
 	}
 	return Syntax{Base: baseMeant(name)}
 }
-
-func isUpper(c byte) bool { return 'A' <= c && c <= 'Z' }
 
 // convention resolves a type that m itself defines.
 func (l *linker) convention(m *module, name string, depth int) (s Syntax, defined bool) {

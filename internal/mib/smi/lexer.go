@@ -132,12 +132,13 @@ func scanString(s string) (text string, size int, unclosed bool) {
 	if start > 1 {
 		end = strings.IndexAny(body, `"“”`)
 	}
-	for end >= 0 && strings.HasPrefix(body[end:], `""`) {
-		next := strings.IndexByte(body[end+2:], '"')
-		if next < 0 || opensClause(body[end+2:end+2+next]) {
+	for start == 1 && end >= 0 {
+		inner := innerQuotes(body, end)
+		next := strings.IndexByte(body[end+inner:], '"')
+		if inner == 0 || next < 0 || opensClause(body[end+inner:end+inner+next]) {
 			break
 		}
-		end += 2 + next
+		end += inner + next
 	}
 	if end >= 0 {
 		body = body[:end]
@@ -153,6 +154,22 @@ func scanString(s string) (text string, size int, unclosed bool) {
 	}
 	_, closing := utf8.DecodeRuneInString(s[start+end:])
 	return body, start + end + closing, false
+}
+
+// innerQuotes returns the length of a doubled quote, or of a "phrase in quotes",
+// that starts at body[at] and so does not end the string.
+func innerQuotes(body string, at int) int {
+	rest := body[at+1:]
+	if strings.HasPrefix(rest, `"`) {
+		return 2
+	}
+	if at == 0 || isAlphanumeric(body[at-1]) || rest == "" || !isAlphanumeric(rest[0]) {
+		return 0
+	}
+	if end := strings.IndexAny(rest, "\"\n"); end > 0 && rest[end] == '"' && rest[end-1] != ' ' {
+		return end + 2
+	}
+	return 0
 }
 
 func opensClause(text string) bool {

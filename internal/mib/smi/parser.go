@@ -18,6 +18,9 @@ func ParseFrom(text string, line int) ([]*Module, []Fault) {
 			p.refuse(p.module.Line, fmt.Sprintf("more than the limit of %d modules in one file", MaxModules))
 			break
 		}
+		if len(modules) == 0 { // most files hold one module, which this saves from regrowing
+			p.module.Definitions = make([]Definition, 0, min(strings.Count(text, "::="), 1<<14))
+		}
 		p.body()
 		modules = append(modules, p.module)
 	}
@@ -130,8 +133,10 @@ func (p *parser) body() {
 	for {
 		t := p.peek(0)
 		if t.is("END") {
-			p.module.End = p.take().offset + len("END")
-			break
+			if p.end() {
+				break
+			}
+			continue
 		}
 		if t.kind == endOfText || p.peek(1).is("DEFINITIONS") {
 			p.module.End = t.offset
@@ -156,6 +161,18 @@ func (p *parser) body() {
 		}
 	}
 	p.addImplicit()
+}
+
+// end takes an END, and reports whether the module is really over.
+func (p *parser) end() bool {
+	t := p.take()
+	p.module.End = t.offset + len(t.text)
+	p.lexer.prose = true
+	over := !p.atDefinition() || p.peek(1).is("DEFINITIONS")
+	if p.lexer.prose = false; !over {
+		p.fault(t.line, "END comes before the last definition of %s", p.module.Name)
+	}
+	return over
 }
 
 // atBoundary reports whether the current definition must be over, which is
