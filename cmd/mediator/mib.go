@@ -82,8 +82,8 @@ Descriptions are shown for objects from your own files.`,
   mediator mib lookup --mibs ./mibs 1.3.6.1.4.1.32473.1.1`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, names []string) error {
-			faults := 0
-			catalog, err := mib.Load(paths, func(mib.Fault) { faults++ })
+			var faults []mib.Fault
+			catalog, err := mib.Load(paths, func(f mib.Fault) { faults = append(faults, f) })
 			if err != nil {
 				return err
 			}
@@ -98,8 +98,8 @@ Descriptions are shown for objects from your own files.`,
 				fmt.Fprint(cmd.OutOrStdout(), separator, text)
 				separator = "\n"
 			}
-			if faults > 0 {
-				fmt.Fprintln(cmd.ErrOrStderr(), `note: the MIB files have faults, which "mediator mib check" lists`)
+			if len(faults) > 0 {
+				fmt.Fprintf(cmd.ErrOrStderr(), "note: the MIB files have faults, which \"mediator mib check\" lists; the first is\n  %s\n", faults[0])
 			}
 			return errors.Join(failures...)
 		},

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"text/tabwriter"
+	"unicode"
 )
 
 // Describe returns a few lines for a person about a name or an OID. The object
@@ -65,6 +66,9 @@ func (c *Catalog) Describe(name string) (string, error) {
 	}
 	field("objects", wrap(o.Varbinds)...)
 	field("description", strings.Split(o.Description, "\n")...)
+	if o.codePageGuessed && strings.ContainsFunc(o.Units+o.Description, func(r rune) bool { return r > unicode.MaxASCII }) {
+		field("note", "its file was read as Windows-1252; if letters look wrong, save it as UTF-8")
+	}
 	return b.String(), nil
 }
 

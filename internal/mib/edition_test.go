@@ -51,6 +51,7 @@ func TestUsersEditionTakesPrecedence(t *testing.T) {
 func TestBrokenEditionIsNeverWorse(t *testing.T) {
 	whole := moduleText("IF-MIB", ownIfMIB)
 	variants := map[string]string{"absent imports": strings.ReplaceAll(whole, "SNMPv2-", "ABSENT-")}
+	variants["an example let loose"] = strings.Replace(whole, "END", `as in "x" wrong OBJECT-TYPE SYNTAX BITS ::= { ifEntry 3 } END`, 1)
 	for i, line := range strings.Split(ownIfMIB, "\n") {
 		variants["without "+line] = strings.Replace(whole, line, "", 1)
 		variants["cut in "+line] = whole[:strings.Index(whole, line)+len(line)-3*i]
@@ -59,6 +60,14 @@ func TestBrokenEditionIsNeverWorse(t *testing.T) {
 	}
 	for name, text := range variants {
 		wantInterfaces(t, files{"if": text}.load(t).Catalog, name)
+	}
+}
+
+func TestBrokenEditionStillBringsDescriptions(t *testing.T) {
+	l := files{"if": moduleText("IF-MIB", strings.Replace(ownIfMIB, ";", "", 1))}.load(t)
+	l.wantFaults(t, "if:2: IMPORTS does not end")
+	if got := get(t, l.Catalog, "ifDescr").Description; got != "Mine." {
+		t.Errorf("description = %q", got)
 	}
 }
 

@@ -90,29 +90,29 @@ func cause(err error) error {
 	return err
 }
 
-func readText(path string) (string, error) {
+func readText(path string) (text string, guessed bool, err error) {
 	info, err := os.Stat(path)
 	if err != nil {
-		return "", cause(err)
+		return "", false, cause(err)
 	}
 	if info.Size() > MaxFileSize {
-		return "", fmt.Errorf("the file is larger than the limit of %d MiB", MaxFileSize>>20)
+		return "", false, fmt.Errorf("the file is larger than the limit of %d MiB", MaxFileSize>>20)
 	}
 	if !info.Mode().IsRegular() {
-		return "", errors.New("not a regular file")
+		return "", false, errors.New("not a regular file")
 	}
 	file, err := os.Open(path)
 	if err != nil {
-		return "", cause(err)
+		return "", false, cause(err)
 	}
 	defer file.Close()
 	data := make([]byte, info.Size())
 	if _, err := io.ReadFull(file, data); err != nil {
-		return "", cause(err)
+		return "", false, cause(err)
 	}
-	// Names are ASCII, so a wrong guess at the code page can only touch a description.
-	text, _ := textfile.Decode(data)
-	return text, nil
+	// Names are ASCII, so a wrong guess at the code page only touches units and descriptions.
+	text, guessed = textfile.Decode(data)
+	return text, guessed, nil
 }
 
 // scanPaths parses every file below paths, and keeps only the modules' outlines.
@@ -148,7 +148,7 @@ func scanPaths(paths []string, report func(Fault)) ([]*source, error) {
 }
 
 func scanFile(path string) (sources []*source, faults []Fault) {
-	text, err := readText(path)
+	text, guessed, err := readText(path)
 	if err != nil {
 		return nil, []Fault{{File: path, Message: "skipped: " + err.Error()}}
 	}
@@ -161,7 +161,8 @@ func scanFile(path string) (sources []*source, faults []Fault) {
 	}
 	for _, m := range modules {
 		s := newSource(m)
-		s.file, s.digest = path, xxhash.Sum64String(text[m.Start:m.End])
+		s.file, s.codePageGuessed, s.digest = path, guessed, xxhash.Sum64String(text[m.Start:m.End])
+		s.broken = len(mistakes) > 0
 		sources = append(sources, s)
 	}
 	return sources, faults
@@ -173,7 +174,7 @@ func (c *Catalog) definitions(s *source) *smi.Module {
 	if s.facts != nil {
 		return s.facts
 	}
-	text, err := readText(s.file)
+	text, _, err := readText(s.file)
 	if err != nil {
 		c.fault(s, 0, "module %s can no longer be read: %v", s.name, err)
 		return &smi.Module{}

@@ -35,6 +35,9 @@ func TestEncodingsAndLayouts(t *testing.T) {
 			l := f.load(t)
 			l.wantFans(t)
 			l.wantFaults(t)
+			if text, _ := l.Describe("fanHeat"); strings.Contains(text, "Windows-1252") != (name == "Latin-1") {
+				t.Errorf("only a guessed code page gets a note:\n%s", text)
+			}
 		})
 	}
 }

@@ -140,6 +140,9 @@ func printable(text string) string {
 }
 
 func blankUnprintable(r rune) rune {
+	if r == utf8.RuneError {
+		return '?'
+	}
 	if unicode.IsPrint(r) {
 		return r
 	}

@@ -61,7 +61,7 @@ func (c *Catalog) checkImports(s *source) {
 type claim struct {
 	oid    oid.OID
 	rank   int32
-	vendor bool
+	vendor bool // not vouched for by the built-in catalog
 	node   bool
 }
 
@@ -72,16 +72,33 @@ func (c *Catalog) claims() []claim {
 	}
 	claims := make([]claim, 0, total)
 	for _, s := range c.sources {
-		for _, p := range s.outline.places {
+		vouched := s.vouched()
+		for i, p := range s.outline.places {
 			c.findRoot(s, p, 0)
 			if o := s.oid(p); o != "" {
-				claims = append(claims, claim{o, int32(s.rank), s.standard == nil, p.macro == smi.Identifier})
+				claims = append(claims, claim{o, int32(s.rank), !vouched(i, o), p.macro == smi.Identifier})
 			} else {
 				c.explainUnplaced(s, p)
 			}
 		}
 	}
 	return claims
+}
+
+// vouched returns a test of whether a place in s has a standard module's
+// precedence. A broken edition has it only where it agrees with the built-in one,
+// because a stray quote can turn an example in a description into a definition.
+func (s *source) vouched() func(place int, at oid.OID) bool {
+	if s.standard == nil || !s.broken {
+		return func(int, oid.OID) bool { return s.standard != nil }
+	}
+	standard := map[int]oid.OID{}
+	for i, name := range slices.Collect(s.names.all) {
+		if j := s.standard.names.find(name); j >= 0 && s.standard.outline.byName[j] >= 0 {
+			standard[int(s.outline.byName[i])] = s.standard.oid(s.standard.outline.places[s.standard.outline.byName[j]])
+		}
+	}
+	return func(place int, at oid.OID) bool { return standard[place] == at }
 }
 
 func (c *Catalog) explainUnplaced(s *source, p place) {

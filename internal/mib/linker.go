@@ -110,7 +110,7 @@ func (l *linker) build(s *source) *module {
 
 func (l *linker) addObject(m *module, def *smi.Definition, at oid.OID) {
 	s := m.draft.source
-	o := &Object{Module: s.name, Name: strings.Clone(def.Name), OID: at, Description: tidy(def.Description)}
+	o := &Object{Module: s.name, Name: strings.Clone(def.Name), OID: at, Description: tidy(def.Description), codePageGuessed: s.codePageGuessed}
 	switch def.Macro {
 	case smi.ObjectType:
 		o.Kind, o.Syntax = Scalar, l.syntax(m, def.Syntax, def.Line, 0)

@@ -97,6 +97,8 @@ type Object struct {
 	// IndexText is a Row's INDEX as the MIB has it, even where Index is nil, as
 	// it is when SMIv1 names a bare type, which has no OID to be exported under.
 	IndexText string
+
+	codePageGuessed bool // Units and Description come from a file that is not Unicode
 }
 
 // leaf reports whether the object has instances.

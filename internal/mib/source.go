@@ -25,6 +25,8 @@ type source struct {
 	file             string
 	line, start, end int
 	digest           uint64
+	broken           bool // its file has faults of syntax
+	codePageGuessed  bool
 
 	standard *source           // the built-in edition of this module, which may be itself
 	rank     int               // lower wins

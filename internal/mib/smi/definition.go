@@ -24,6 +24,7 @@ func macroNamed(name string) (Macro, bool) {
 func (p *parser) definition() {
 	name, before := p.take(), p.mistakes
 	d := Definition{Name: name.text, Line: name.line}
+	p.swallowed = false
 	switch second := p.take(); {
 	case second.is("MACRO"):
 		for p.peek(0).kind != endOfText && !p.accept("END") {
@@ -48,8 +49,9 @@ func (p *parser) definition() {
 	} else {
 		d.Parent, d.Arcs, ok = p.value(d.Name)
 	}
-	if ok {
-		d.Damaged = p.mistakes > before
+	if d.Damaged = p.mistakes > before; d.Damaged && p.swallowed {
+		p.fault(d.Line, "%s is left out: with its quotes unpaired, the OID may be a later definition's", d.Name)
+	} else if ok {
 		p.module.Definitions = append(p.module.Definitions, d)
 	}
 }

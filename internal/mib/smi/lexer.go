@@ -43,7 +43,7 @@ func (l *lexer) next() token {
 	l.skipBlanks()
 	t := token{kind: symbol, line: l.line, offset: l.pos}
 	rest := l.text[l.pos:]
-	size := 1
+	var size int
 	switch {
 	case rest == "":
 		t.kind, size = endOfText, 0
@@ -174,7 +174,7 @@ func innerQuotes(body string, at int) int {
 
 func opensClause(text string) bool {
 	text = strings.TrimRight(text, " \t\n")
-	for _, keyword := range [...]string{"DESCRIPTION", "UNITS", "DISPLAY-HINT"} {
+	for _, keyword := range [...]string{"DESCRIPTION", "REFERENCE", "UNITS", "DISPLAY-HINT"} {
 		if strings.HasSuffix(text, keyword) {
 			return true
 		}

@@ -33,11 +33,12 @@ type parser struct {
 	first   int
 	pending int
 
-	module   *Module
-	implicit []Definition // names given inside OID values, as in org(3)
-	faults   []Fault
-	mistakes int // counts on past MaxFaults
-	refused  bool
+	module    *Module
+	implicit  []Definition // names given inside OID values, as in org(3)
+	faults    []Fault
+	mistakes  int // counts on past MaxFaults
+	refused   bool
+	swallowed bool // a string in the current definition holds a "::="
 }
 
 func (p *parser) peek(n int) *token {
@@ -50,6 +51,7 @@ func (p *parser) peek(n int) *token {
 func (p *parser) take() token {
 	t := *p.peek(0)
 	p.first, p.pending = (p.first+1)&3, p.pending-1
+	p.swallowed = p.swallowed || (t.kind == quoted && strings.Contains(t.text, "::="))
 	if t.unclosed {
 		p.fault(t.line, "a string that starts here has no closing quote")
 	} else if t.kind == symbol && len(t.text) > MaxName {

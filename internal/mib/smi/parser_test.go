@@ -86,6 +86,16 @@ func TestQuirks(t *testing.T) {
 	}
 }
 
+func TestStrayQuoteGivesNoWrongOID(t *testing.T) {
+	modules, faults := Parse(`T DEFINITIONS ::= BEGIN
+a OBJECT-TYPE SYNTAX A DESCRIPTION no opening quote." ::= { r 1 }
+b OBJECT-TYPE SYNTAX B -- for a 19" rack
+::= { r 2 }` + next + " END")
+	if got := summary(modules[0]); got != nextDone || !strings.Contains(fmt.Sprint(faults), "a is left out") {
+		t.Errorf("got %s, with the faults %v", got, faults)
+	}
+}
+
 func TestModulesAmidProse(t *testing.T) {
 	const text = `A 5" disk holds the DEFINITIONS below.
 A-MIB { iso 3 } DEFINITIONS IMPLICIT TAGS ::= BEGIN

@@ -3,6 +3,7 @@ package smi
 import (
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 // ParseType reads one SYNTAX clause, and reports whether it had no fault.
@@ -118,7 +119,7 @@ func (p *parser) namedNumbers() []NamedNumber {
 			if label = ""; t.is("}") {
 				return names
 			}
-		case t.kind == quoted || len(label)+len(t.text) > MaxName || !strconv.CanBackquote(t.text):
+		case t.kind == quoted || len(label)+len(t.text) > MaxName || strings.ContainsFunc(t.text, unprintable):
 		case t.line != line:
 			label = t.text
 		default:
@@ -127,6 +128,8 @@ func (p *parser) namedNumbers() []NamedNumber {
 		line = t.line
 	}
 }
+
+func unprintable(r rune) bool { return r == unicode.ReplacementChar || !unicode.IsPrint(r) }
 
 // ranges reads (1..4 | 8) or (SIZE (0..255)), and drops what it cannot read whole.
 func (p *parser) ranges() (size bool, ranges []Range) {
