@@ -1,0 +1,221 @@
+package egress
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/bus"
+	"github.com/mibflow/mibflow/internal/export"
+	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/transport"
+)
+
+var errRemoved = errors.New("the collector was removed")
+
+// maxNamed bounds the unmapped objects that are named in the log, since devices choose them.
+const maxNamed = 1024
+
+// collector keeps a session with one collector, and a worker for each partition that falls to this node.
+type collector struct {
+	exporter   *Exporter
+	name       string
+	log, noisy *zap.Logger
+	metrics    *metrics
+	settings   atomic.Pointer[settings]
+	changed    chan struct{}
+	outputs    sync.Pool // of *export.Output, so that idle partitions hold no buffers
+
+	previous *collector // of the same name; it must stop first
+	stop     context.CancelCauseFunc
+	stopped  chan struct{}
+
+	mu      sync.Mutex
+	session *session
+	opened  chan struct{} // closed, and replaced, when a session opens
+	dialing bool
+	up      bool
+	since   time.Time
+	fault   string
+	notSent export.NotSent
+	named   map[oid.OID]bool
+}
+
+func (e *Exporter) newCollector(s *settings, previous *collector) *collector {
+	label := zap.String("collector", s.Name)
+	c := &collector{
+		exporter: e, name: s.Name, log: e.tel.Log.With(label), noisy: e.tel.Noisy.With(label), metrics: newMetrics(e.tel, s.Name),
+		changed: make(chan struct{}, 1), previous: previous, stopped: make(chan struct{}),
+		opened: make(chan struct{}), dialing: true, named: map[oid.OID]bool{},
+	}
+	c.outputs.New = func() any { return new(export.Output) }
+	c.settings.Store(s)
+	return c
+}
+
+func (c *collector) start(ctx context.Context, running *sync.WaitGroup) {
+	ctx, c.stop = context.WithCancelCause(ctx)
+	running.Go(func() {
+		defer close(c.stopped)
+		if c.previous != nil {
+			<-c.previous.stopped
+			c.previous = nil
+		}
+		c.metrics.start()
+		c.setUp(false, nil)
+		var workers sync.WaitGroup
+		workers.Go(func() { c.exporter.bus.Share(ctx, bus.Collector(c.name), c.work) })
+		c.keepConnected(ctx)
+		if workers.Wait(); errors.Is(context.Cause(ctx), errRemoved) {
+			c.metrics.remove()
+		}
+	})
+}
+
+// change takes up new settings, unless they say the same.
+func (c *collector) change(s *settings) {
+	if reflect.DeepEqual(s.Collector, c.settings.Load().Collector) {
+		return
+	}
+	c.settings.Store(s)
+	c.mu.Lock()
+	clear(c.named)
+	c.mu.Unlock()
+	signal(c.changed)
+}
+
+func (c *collector) keepConnected(ctx context.Context) {
+	var wait time.Duration
+	for ctx.Err() == nil {
+		s, began := c.settings.Load(), time.Now()
+		err := c.connect(ctx, s)
+		if err == nil || ctx.Err() != nil {
+			wait = 0
+			continue
+		}
+		c.setUp(false, err)
+		// Only a session that lasted proves the collector well: some accept and close at once.
+		if time.Since(began) > 2*s.ReconnectMax {
+			wait = 0
+		}
+		wait = min(max(2*wait, s.ReconnectMin), s.ReconnectMax)
+		c.metrics.reconnects.Inc()
+		pause(ctx, wait, c.changed)
+	}
+	c.setUp(false, nil)
+}
+
+// connect runs one session. It returns nil if the session ended because we wanted it to.
+func (c *collector) connect(ctx context.Context, s *settings) error {
+	c.setSession(nil, true)
+	conn, err := transport.Dial(ctx, s.url, s.transport(c.exporter.node))
+	if err == nil {
+		session := newSession(c, s, conn)
+		c.setUp(true, nil)
+		c.setSession(session, false)
+		err = session.run(ctx)
+	}
+	c.setSession(nil, err == nil)
+	return err
+}
+
+func (c *collector) setSession(s *session, dialing bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.session, c.dialing = s, dialing; s != nil {
+		close(c.opened)
+		c.opened = make(chan struct{})
+	}
+}
+
+// setUp records, and logs a change of, whether the collector can be reached.
+func (c *collector) setUp(up bool, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	url := zap.String("url", c.settings.Load().URL)
+	if up && !c.up {
+		c.noisy.Info("exporting to a collector", url)
+	}
+	if up != c.up || c.since.IsZero() {
+		c.up, c.since = up, time.Now()
+	}
+	if c.metrics.setUp(up); up {
+		c.fault = ""
+	} else if err != nil && err.Error() != c.fault {
+		c.fault = err.Error()
+		c.noisy.Warn("a collector can't be reached", url, zap.Error(err))
+	}
+}
+
+func (c *collector) status() Status {
+	s := c.settings.Load()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return Status{Name: c.name, URL: s.URL, Form: s.Form, Connected: c.up, Since: c.since, LastError: c.fault}
+}
+
+// work exports one partition, in one session after another.
+func (c *collector) work(lease *bus.Lease) {
+	for lease.Wanted.Err() == nil {
+		c.mu.Lock()
+		s, opened := c.session, c.opened
+		c.mu.Unlock()
+		if s != nil {
+			s.serve(lease)
+		}
+		select {
+		case <-opened:
+		case <-lease.Wanted.Done():
+		}
+	}
+}
+
+// awaitReaders waits for a session that is being opened to read all of this
+// node's partitions, and reports whether there is a session.
+func (c *collector) awaitReaders(ctx context.Context) bool {
+	b := c.exporter.bus
+	for live := true; live; live = pause(ctx, 5*time.Millisecond, nil) {
+		c.mu.Lock()
+		s, dialing := c.session, c.dialing
+		c.mu.Unlock()
+		want := b.Partitions()
+		if !c.exporter.embedded {
+			want = len(b.Owned()[bus.Collector(c.name)])
+		}
+		if s == nil && !dialing || s != nil && s.reading.Err() == nil && s.ledger.readers() >= want {
+			return s != nil
+		}
+	}
+	return false
+}
+
+// unmapped names, once, an object that the mapped form leaves out.
+func (c *collector) unmapped(object oid.OID, why export.Reason) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.named[object] {
+		return
+	}
+	log := c.noisy
+	if len(c.named) < maxNamed {
+		log, c.named[object.Clone()] = c.log, true
+	}
+	message := "an object's values don't fit its element in the mapping file, and are left out"
+	if why == export.Unmapped {
+		message = "an object has no number in the mapping file, and is left out until \"mediator mapping add\" gives it one"
+	}
+	log.Warn(message, zap.String("object", c.exporter.catalog.Load().Name(object)), zap.Stringer("oid", object), zap.Stringer("reason", why))
+}
+
+// addNotSent returns the total so far.
+func (c *collector) addNotSent(lost export.NotSent) export.NotSent {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.notSent.Add(lost)
+	return c.notSent
+}

@@ -1,0 +1,253 @@
+// Package egress exports the rows on the bus to IPFIX collectors. Each
+// collector has its own backlog and pace, and one transport session on each
+// node, in which every partition is an observation domain.
+//
+// IPFIX has no acknowledgement. A batch leaves a collector's backlog only when
+// it has outlived the replay window on a session that is still up, or when the
+// session has ended cleanly. A new session starts again from the backlog.
+package egress
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/bus"
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/telemetry"
+)
+
+const (
+	// lastCall is how long a stopping exporter waits for collectors that were
+	// still connecting when the bus was drained.
+	lastCall = 2 * time.Second
+	// enrollLimit bounds one attempt to name the collectors to the bus.
+	enrollLimit = 5 * time.Second
+)
+
+// Exporter is the egress stage of one node.
+type Exporter struct {
+	bus      *bus.Bus
+	tel      telemetry.Telemetry
+	node     string
+	embedded bool // so this node has every partition
+	catalog  atomic.Pointer[mib.Catalog]
+
+	changing sync.Mutex      // held for a whole change to the set of collectors
+	life     context.Context // set while Run is exporting
+	ended    bool
+	leaving  map[string]*collector // removed, and perhaps still closing
+	running  sync.WaitGroup
+
+	collectors atomic.Pointer[[]*collector]
+}
+
+// Status is the state of one collector, as this node sees it.
+type Status struct {
+	Name      string    `json:"name"`
+	URL       string    `json:"url"`
+	Form      string    `json:"form"`
+	Connected bool      `json:"connected"`
+	Since     time.Time `json:"since,omitzero"`       // when Connected last changed
+	LastError string    `json:"last_error,omitempty"` // why it is not connected
+}
+
+// New returns an exporter for a validated configuration. It opens nothing.
+func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) (*Exporter, error) {
+	e := &Exporter{bus: b, tel: tel.Named("egress"), node: c.Node, embedded: c.Bus.Embedded(), leaving: map[string]*collector{}}
+	e.catalog.Store(c.Catalog)
+	all, err := parseSettings(c)
+	if err != nil {
+		return nil, err
+	}
+	collectors := make([]*collector, len(all))
+	for i, s := range all {
+		collectors[i] = e.newCollector(s, nil)
+	}
+	e.collectors.Store(&collectors)
+	return e, nil
+}
+
+// Start refuses collectors that can never work here: a transport that the
+// system lacks, or a file that can't be written. One that is merely down is no error.
+func (e *Exporter) Start(context.Context) error {
+	var refusals []error
+	for _, c := range *e.collectors.Load() {
+		refusals = append(refusals, c.settings.Load().usable())
+	}
+	return errors.Join(refusals...)
+}
+
+// Run exports until ctx ends, and then closes each session in order. It takes a
+// few seconds at most over that; what was not delivered stays on the bus.
+func (e *Exporter) Run(ctx context.Context) error {
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer e.running.Wait()
+	defer stop()
+	for {
+		err := e.launch(life)
+		if err == nil {
+			break
+		}
+		e.tel.Noisy.Warn("waiting for the bus", zap.Error(err))
+		if !pause(ctx, time.Second, nil) {
+			return nil
+		}
+	}
+	<-ctx.Done()
+	e.changing.Lock()
+	e.ended = true
+	e.changing.Unlock()
+
+	last, cancel := context.WithTimeout(life, lastCall)
+	defer cancel()
+	var waits sync.WaitGroup
+	for _, c := range *e.collectors.Load() {
+		waits.Go(func() {
+			if c.awaitReaders(last) {
+				e.bus.CatchUp(last, bus.Rows)
+			}
+		})
+	}
+	waits.Wait()
+	return nil
+}
+
+func (e *Exporter) launch(life context.Context) error {
+	e.changing.Lock()
+	defer e.changing.Unlock()
+	collectors := *e.collectors.Load()
+	if err := e.enroll(life, names(collectors)); err != nil {
+		return err
+	}
+	e.life = life
+	for _, c := range collectors {
+		c.start(life, &e.running)
+	}
+	return nil
+}
+
+func (e *Exporter) enroll(ctx context.Context, names []string) error {
+	ctx, cancel := context.WithTimeout(ctx, enrollLimit)
+	defer cancel()
+	return e.bus.Enroll(ctx, names...)
+}
+
+func names(collectors []*collector) (names []string) {
+	for _, c := range collectors {
+		names = append(names, c.name)
+	}
+	return names
+}
+
+// Reload takes up the collectors and the catalog of a validated configuration.
+// A changed collector keeps its backlog and gets a new session; an unchanged one
+// keeps its session. After an error, nothing has changed.
+func (e *Exporter) Reload(c *config.Config) error {
+	e.changing.Lock()
+	defer e.changing.Unlock()
+	if e.ended {
+		return errors.New("the exporter has stopped")
+	}
+	old := *e.collectors.Load()
+	all, err := parseSettings(c)
+	if err == nil {
+		err = e.admit(old, all)
+	}
+	if err != nil {
+		return err
+	}
+	e.catalog.Store(c.Catalog)
+	next := make([]*collector, len(all))
+	for i, s := range all {
+		if next[i] = find(old, s.Name); next[i] != nil {
+			next[i].change(s)
+		} else if next[i] = e.newCollector(s, e.leaving[s.Name]); e.life != nil {
+			next[i].start(e.life, &e.running)
+		}
+	}
+	e.collectors.Store(&next)
+	e.retire(slices.DeleteFunc(slices.Clone(old), func(c *collector) bool { return slices.Contains(next, c) }))
+	return nil
+}
+
+// admit does all of a reload that can fail.
+func (e *Exporter) admit(old []*collector, all []*settings) error {
+	var listed []string
+	for _, s := range all {
+		if c := find(old, s.Name); c == nil || c.settings.Load().url != s.url {
+			if err := s.usable(); err != nil {
+				return err
+			}
+		}
+		listed = append(listed, s.Name)
+	}
+	if e.life == nil || slices.Equal(listed, names(old)) {
+		return nil
+	}
+	err := e.enroll(e.life, listed)
+	if err != nil {
+		_ = e.enroll(e.life, names(old)) // they are on the bus already; this only restores the node's list
+		return fmt.Errorf("the bus can't be reached: %w", err)
+	}
+	return nil
+}
+
+func (e *Exporter) retire(removed []*collector) {
+	for name, c := range e.leaving {
+		select {
+		case <-c.stopped:
+			delete(e.leaving, name)
+		default:
+		}
+	}
+	for _, c := range removed {
+		if c.stop != nil {
+			c.stop(errRemoved)
+			e.leaving[c.name] = c
+		}
+	}
+}
+
+func find(collectors []*collector, name string) *collector {
+	for _, c := range collectors {
+		if c.name == name {
+			return c
+		}
+	}
+	return nil
+}
+
+// Status returns the collectors in the order of the configuration.
+func (e *Exporter) Status() []Status {
+	all := []Status{}
+	for _, c := range *e.collectors.Load() {
+		all = append(all, c.status())
+	}
+	return all
+}
+
+// pause waits for d or for wake, and reports whether ctx is still live.
+func pause(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+	select {
+	case <-ctx.Done():
+	case <-wake:
+	case <-time.After(d):
+	}
+	return ctx.Err() == nil
+}
+
+// signal wakes whoever waits on a channel with room for one.
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,164 @@
+package egress
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/mibflow/mibflow/bus"
+	"github.com/mibflow/mibflow/internal/export"
+	"github.com/mibflow/mibflow/internal/ipfix"
+	"github.com/mibflow/mibflow/internal/transport"
+)
+
+// handoverGrace is how much longer than the replay window a stalled collector
+// may keep a partition from its next owner.
+const handoverGrace = 3 * time.Second
+
+// domain is an observation domain of a session. One worker at a time uses it.
+type domain struct {
+	encoder   *export.Encoder
+	stream    int
+	refusals  int64 // the session's, when templates were last refreshed for them
+	templates int   // its part of the gauge
+}
+
+// serve exports a partition until the session or the lease ends.
+func (s *session) serve(lease *bus.Lease) {
+	ctx, cancel := context.WithCancel(s.reading)
+	defer cancel()
+	defer context.AfterFunc(lease.Wanted, cancel)()
+	if ctx.Err() != nil {
+		return
+	}
+	reader, err := lease.Read(ctx)
+	if err != nil {
+		return
+	}
+	defer reader.Close()
+	account := s.ledger.open(reader)
+	defer s.ledger.close(account)
+
+	served, leave := context.WithCancel(s.open)
+	defer leave()
+	// Closing is the only way to stop a blocked write, or what the socket still holds.
+	defer context.AfterFunc(lease.Held, func() { s.abort(errLeaseLost) })()
+	defer context.AfterFunc(lease.Wanted, func() {
+		if pause(served, s.settings.ReplayWindow+handoverGrace, nil) {
+			s.abort(errStalled)
+		}
+	})()
+
+	for d := s.domain(lease.Partition); ; {
+		m, err := reader.Next(ctx)
+		if err != nil || lease.Held.Err() != nil || !s.export(ctx, d, account, m) {
+			break
+		}
+	}
+	// The next owner starts at the cursor, so whatever is not acknowledged here is sent twice.
+	s.ledger.await(served, account)
+}
+
+// export writes one batch, and reports whether the session goes on.
+func (s *session) export(ctx context.Context, d *domain, a *account, m bus.Message) bool {
+	s.batches.RLock()
+	defer s.batches.RUnlock()
+	if s.reading.Err() != nil {
+		return false
+	}
+	c := s.collector
+	out := c.outputs.Get().(*export.Output)
+	defer c.outputs.Put(out)
+	s.noteRefusals(d)
+	if err := d.encoder.Encode(out, m.Data, time.Now()); err != nil {
+		a.reader.SetAside(context.WithoutCancel(ctx), m, err)
+	} else if s.send(d, out) {
+		s.count(d, out)
+	} else {
+		return false
+	}
+	if s.traits.Datagram {
+		a.reader.Ack(m.Sequence)
+	} else {
+		s.ledger.enter(a, m.Sequence, s.conn.Written())
+	}
+	if s.conn.Expired() {
+		s.stopReading()
+	}
+	return true
+}
+
+func (s *session) count(d *domain, out *export.Output) {
+	c := s.collector
+	c.metrics.add(out)
+	if held := d.encoder.Templates(); held != d.templates {
+		c.metrics.templates.Add(float64(held - d.templates))
+		d.templates = held
+	}
+	if lost := &out.Counts; lost.NotSent.Records > 0 {
+		c.addNotSent(lost.NotSent)
+		if lost.Dropped[export.TemplateLimit]+lost.ValuesDropped[export.TemplateLimit] > 0 {
+			c.noisy.Warn("records were dropped for want of a template ID: a device sends too many different shapes, or max_templates is too low")
+		}
+	}
+}
+
+// noteRefusals has templates sent again after datagrams found no collector, so
+// that one that starts late can read the next record.
+func (s *session) noteRefusals(d *domain) {
+	if n := s.refusals.Load(); n != d.refusals {
+		d.refusals = n
+		d.encoder.Refresh()
+	}
+}
+
+// send writes all of out. If it can't, the collector and the encoder no longer
+// agree, so it ends the session and reports false.
+func (s *session) send(d *domain, out *export.Output) bool {
+	at := 0
+	for _, run := range out.Runs {
+		for at < run.End {
+			messages := s.pace(out.Messages[at:run.End])
+			if err := s.write(messages, d.stream, run.Reliable); err != nil {
+				s.abort(err)
+				return false
+			}
+			at += len(messages)
+		}
+	}
+	return true
+}
+
+func (s *session) write(messages []byte, stream int, reliable bool) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	err := s.conn.Write(messages, stream, reliable)
+	switch refused := errors.Is(err, transport.ErrRefused); {
+	case refused: // UDP is best effort: waiting for the collector would fill the bus
+		s.refusals.Add(1)
+		s.collector.metrics.refused.Inc()
+		s.refused.Store(true)
+		s.collector.setUp(false, err)
+		return nil
+	case err == nil && s.traits.Datagram && s.refused.Swap(false):
+		s.collector.setUp(true, nil)
+	}
+	return err
+}
+
+// pace waits until the rate limit allows the first of some messages, and returns those.
+func (s *session) pace(messages []byte) []byte {
+	if s.limiter == nil {
+		return messages
+	}
+	burst, size := s.limiter.Burst(), ipfix.Length(messages)
+	for size < len(messages) && size+ipfix.Length(messages[size:]) <= burst {
+		size += ipfix.Length(messages[size:])
+	}
+	for owed := size; owed > 0 && s.conn.Err() == nil; owed -= burst {
+		if delay := s.limiter.ReserveN(time.Now(), min(owed, burst)).Delay(); delay > 0 {
+			pause(s.open, delay, s.conn.Done())
+		}
+	}
+	return messages[:size]
+}

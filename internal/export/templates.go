@@ -1,0 +1,138 @@
+package export
+
+import (
+	"container/list"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/mibflow/mibflow/internal/ipfix"
+)
+
+// templateKey tells definitions apart. The context is set only where the field options hold it.
+type templateKey struct {
+	digest            [16]byte
+	engineID, context string
+}
+
+// template is a definition that the collector has been, or is about to be, sent.
+type template struct {
+	key            templateKey
+	ids            []uint16 // the record's, and then its lists'
+	sent           bool
+	sentAt, usedAt time.Duration
+	place          *list.Element // nil once its IDs are given up
+
+	// What it is charged to.
+	device       netip.Addr
+	notification bool
+}
+
+// templates hands out a domain's template IDs.
+type templates struct {
+	limit, held int
+	byKey       map[templateKey]*template
+	byUse       *list.List // of *template, the last used first
+	unused      uint16     // the lowest ID that was never given out
+	free        []uint16
+
+	byDevice      map[netip.Addr]int
+	notifications int
+}
+
+func newTemplates(limit int) templates {
+	return templates{limit: limit, byKey: map[templateKey]*template{}, byUse: list.New(), unused: firstFreeID, byDevice: map[netip.Addr]int{}}
+}
+
+// deviceShare is how many IDs one device may hold where they can't be withdrawn.
+func deviceShare(limit int) int { return limit / 8 }
+
+// reuseAfter is how many refresh periods an ID must rest over UDP (RFC 7011 section 8.4).
+const reuseAfter = 3
+
+// acquire returns the template for a plan in the context at hand, or nil if there is no ID for it.
+func (e *Encoder) acquire(p *plan) *template {
+	key := templateKey{digest: p.digest}
+	if p.contextInOptions {
+		key.engineID, key.context = e.header.EngineID, e.context
+	}
+	t := p.template
+	if t == nil || t.place == nil || p.contextInOptions && t.key != key {
+		if t = e.templates.byKey[key]; t == nil {
+			if !e.makeRoom(p) {
+				return nil
+			}
+			t = e.templates.add(key, len(p.templates), e.header.Device, p.kind.notification)
+			e.out.Counts.Defined += len(t.ids)
+		}
+		p.template = t
+	}
+	t.usedAt = e.clock
+	e.templates.byUse.MoveToFront(t.place)
+	return t
+}
+
+// makeRoom frees IDs for a new definition. Over UDP it can only wait for them,
+// so there no device may take more than its share, and notifications, whose
+// shapes their senders choose, leave a quarter for polls.
+func (e *Encoder) makeRoom(p *plan) bool {
+	ts, need := &e.templates, len(p.templates)
+	for ts.held+need > ts.limit || e.Datagrams &&
+		(ts.byDevice[e.header.Device]+need > deviceShare(ts.limit) || p.kind.notification && ts.notifications+need > ts.limit*3/4) {
+		if ts.held == 0 {
+			return false
+		}
+		oldest := ts.byUse.Back().Value.(*template)
+		if !e.Datagrams {
+			e.withdraw(oldest)
+		} else if e.clock-oldest.usedAt < reuseAfter*e.Collector.TemplateRefresh {
+			return false
+		}
+		ts.remove(oldest)
+	}
+	return true
+}
+
+// withdraw follows RFC 7011 section 8.1. The stream is ordered, so the records
+// that used the template are read before this, and the IDs are free at once.
+func (e *Encoder) withdraw(t *template) {
+	set := uint16(ipfix.TemplateSet)
+	for _, id := range t.ids {
+		e.scratch = ipfix.AppendWithdrawal(e.scratch[:0], id)
+		e.putVital(set, e.scratch)
+		set = ipfix.OptionsTemplateSet
+	}
+	e.out.Counts.Withdrawn += len(t.ids)
+}
+
+func (ts *templates) add(key templateKey, count int, device netip.Addr, notification bool) *template {
+	key.engineID, key.context = strings.Clone(key.engineID), strings.Clone(key.context) // they are views of a batch
+	t := &template{key: key, ids: make([]uint16, count), device: device, notification: notification}
+	for i := range t.ids {
+		if len(ts.free) > 0 {
+			t.ids[i], ts.free = ts.free[0], ts.free[1:]
+		} else {
+			t.ids[i] = ts.unused
+			ts.unused++
+		}
+	}
+	ts.byKey[key], t.place = t, ts.byUse.PushFront(t)
+	ts.charge(t, count)
+	return t
+}
+
+func (ts *templates) remove(t *template) {
+	delete(ts.byKey, t.key)
+	ts.byUse.Remove(t.place)
+	t.place, ts.free = nil, append(ts.free, t.ids...)
+	ts.charge(t, -len(t.ids))
+}
+
+func (ts *templates) charge(t *template, ids int) {
+	if ts.held += ids; t.notification {
+		ts.notifications += ids
+	}
+	if ts.byDevice[t.device] += ids; ts.byDevice[t.device] == 0 {
+		delete(ts.byDevice, t.device)
+	}
+}

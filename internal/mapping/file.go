@@ -1,0 +1,132 @@
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/mibflow/mibflow/internal/ipfix"
+	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/textfile"
+)
+
+// Mapping is the content of a mapping file.
+type Mapping struct {
+	Enterprise uint32
+	// Elements are those under Enterprise, in the order of the file.
+	Elements []*Element
+
+	byObject map[oid.OID]*Element
+	names    map[string]bool // in lower case, as pmacct compares them
+	numbers  map[ipfix.Element]bool
+	highest  ipfix.Element
+}
+
+func newMapping(enterprise uint32) *Mapping {
+	m := &Mapping{Enterprise: enterprise, byObject: map[oid.OID]*Element{}, names: map[string]bool{}, numbers: map[ipfix.Element]bool{}}
+	for _, e := range standardElements() {
+		m.byObject[e.Object] = e
+	}
+	for _, e := range commonElements() {
+		m.names[strings.ToLower(e.Name)] = true
+	}
+	return m
+}
+
+// commonElements are IANA's elements that records of the mapped form may hold.
+func commonElements() []*Element {
+	return append([]*Element{
+		{Number: ipfix.ObservationTimeMilliseconds, Type: Counter64, Name: "observationTimeMilliseconds"},
+		{Number: ipfix.FlowID, Type: Counter64, Name: "flowId"},
+		{Number: ipfix.OriginalExporterIPv4Address, Type: IPAddress, Name: "originalExporterIPv4Address"},
+		{Number: ipfix.OriginalExporterIPv6Address, Type: IPAddress, Name: "originalExporterIPv6Address"},
+		{Number: ipfix.MIBContextEngineID, Type: Octets, Name: "mibContextEngineID"},
+		{Number: ipfix.MIBContextName, Type: Text, Name: "mibContextName"},
+		{Number: ipfix.MIBObjectIdentifier, Type: Octets, Name: "mibObjectIdentifier"},
+	}, standardElements()...)
+}
+
+// Element returns an object's element, or nil.
+func (m *Mapping) Element(object oid.OID) *Element { return m.byObject[object] }
+
+// Load reads a mapping file.
+func Load(path string) (*Mapping, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, data)
+}
+
+// Parse reads the content of a mapping file. Its error has a line for each mistake.
+func Parse(path string, data []byte) (*Mapping, error) {
+	text, _ := textfile.Decode(data)
+	var m *Mapping
+	var mistakes []error
+	for i, line := range strings.Split(text, "\n") {
+		line, _, _ = strings.Cut(line, "#")
+		var err error
+		switch words := strings.Fields(line); {
+		case len(words) == 0:
+		case m != nil:
+			err = m.parseElement(words)
+		default:
+			enterprise, _ := strconv.ParseUint(words[len(words)-1], 10, 64)
+			if len(words) != 2 || words[0] != "enterprise" || !validEnterprise(enterprise) {
+				return nil, fmt.Errorf("%s:%d: must start with your private enterprise number, as in \"enterprise 32473\"", path, i+1)
+			}
+			m = newMapping(uint32(enterprise))
+		}
+		if err != nil {
+			mistakes = append(mistakes, fmt.Errorf("%s:%d: %w", path, i+1, err))
+		}
+	}
+	if m == nil {
+		return nil, fmt.Errorf("%s is empty", path)
+	}
+	if len(mistakes) > 0 {
+		return nil, errors.Join(mistakes...)
+	}
+	return m, nil
+}
+
+func validEnterprise(n uint64) bool { return n > 0 && n < 1<<32 && n != ipfix.Reverse }
+
+// plainName matches names that need no quoting in any collector's format.
+var plainName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_]{0,127}$`)
+
+func (m *Mapping) parseElement(words []string) error {
+	if len(words) != 4 {
+		return errors.New("must have a number, an OID, a type and a name")
+	}
+	number, err := strconv.ParseUint(words[0], 10, 15)
+	if err != nil || number == 0 {
+		return fmt.Errorf("%q is not a number from 1 to %d", words[0], ipfix.MaxElement)
+	}
+	e := &Element{Number: ipfix.Element(number), Enterprise: m.Enterprise, Type: Type(words[2]), Name: words[3]}
+	if e.Object, err = oid.Parse(words[1]); err != nil {
+		return err
+	}
+	switch {
+	case e.Type.Encoding().Length == 0:
+		return fmt.Errorf("%q is not a type; use integer, unsigned, gauge, timeticks, counter32, counter64, ipaddress, octets, text or oid", e.Type)
+	case !plainName.MatchString(e.Name):
+		return fmt.Errorf("the name %q must be a letter and then letters, digits and _", e.Name)
+	case m.numbers[e.Number]:
+		return fmt.Errorf("the number %d is already taken", e.Number)
+	case m.byObject[e.Object] != nil:
+		return fmt.Errorf("%s is already the element %s", e.Object, m.byObject[e.Object].Name)
+	case m.names[strings.ToLower(e.Name)]:
+		return fmt.Errorf("the name %s is already taken", e.Name)
+	}
+	m.insert(e)
+	return nil
+}
+
+func (m *Mapping) insert(e *Element) {
+	m.Elements, m.highest = append(m.Elements, e), max(m.highest, e.Number)
+	m.byObject[e.Object], m.names[strings.ToLower(e.Name)], m.numbers[e.Number] = e, true, true
+}
