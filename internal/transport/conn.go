@@ -54,7 +54,8 @@ type Conn interface {
 	// Settled says how many of those the peer's kernel has acknowledged, or, for
 	// a file, syncs them. It may say too few. Datagrams settle as they are sent.
 	Settled() (int64, error)
-	// Expired reports a file that is due for rotation: call Shutdown, then Dial.
+	// Expired reports a file that is due for rotation, or a DTLS session that is
+	// due for renewal: call Shutdown, then Dial.
 	Expired() bool
 	// Done is closed when the session has ended, and Err then says why.
 	Done() <-chan struct{}
@@ -81,6 +82,9 @@ const connectTimeout = 20 * time.Second
 
 // Supported says why this system cannot use a URL's transport, if it cannot.
 func Supported(u URL) error {
+	if u.Scheme == "sctp" {
+		return sctpSupported()
+	}
 	return nil
 }
 
@@ -93,6 +97,10 @@ func Dial(ctx context.Context, u URL, o Options) (Conn, error) {
 		return dialUDP(ctx, u)
 	case "tcp", "tls":
 		return dialStream(ctx, u, o)
+	case "dtls":
+		return dialDTLS(ctx, u, o)
+	case "sctp":
+		return dialSCTP(ctx, u, o)
 	case "file":
 		return openFile(u.Address, o)
 	}

@@ -35,6 +35,22 @@ func (o Options) clientTLS(u URL) (*tls.Config, error) {
 	return c, err
 }
 
+func (o Options) serverTLS() (*tls.Config, error) {
+	c, err := o.loadTLS()
+	if err != nil {
+		return nil, err
+	}
+	if len(c.Certificates) == 0 {
+		return nil, errors.New("a TLS or DTLS listener needs a certificate and its key")
+	}
+	if c.ClientCAs != nil {
+		c.ClientAuth = tls.RequireAndVerifyClientCert
+	}
+	// An exporter may never read, and its close would turn unread tickets into a reset.
+	c.SessionTicketsDisabled = true
+	return c, nil
+}
+
 // ownCertificate is offered even if the server lists other authorities, so that
 // the server can name what it refuses.
 func ownCertificate(c *tls.Config) *tls.Certificate {
