@@ -36,6 +36,7 @@ func newRootCommand() *cobra.Command {
 	})
 	root.AddCommand(
 		// One command a line.
+		newCollectCommand(),
 		newMIBCommand(),
 	)
 	return root

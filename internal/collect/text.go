@@ -1,0 +1,186 @@
+package collect
+
+import (
+	"cmp"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/sys/unix"
+)
+
+const defaultWidth = 100
+
+// The parameters of ECMA-48's Select Graphic Rendition.
+const (
+	faint      = "2"
+	bold       = "1"
+	boldCyan   = "1;36"
+	boldYellow = "1;33"
+	magenta    = "35"
+)
+
+// Printer writes records for a person. It is not safe for concurrent use.
+type Printer struct {
+	Width  int // at which lines are wrapped
+	Colour bool
+
+	out     io.Writer
+	text    []byte
+	heading string // the last one, under which further rows of its table go
+	flowID  uint64
+	column  int
+}
+
+// NewPrinter takes the width from the terminal, if out is one, and then also
+// uses colour, unless NO_COLOR is set.
+func NewPrinter(out io.Writer) *Printer {
+	p := &Printer{out: out, Width: defaultWidth}
+	if file, ok := out.(*os.File); ok {
+		if raw, err := file.SyscallConn(); err == nil {
+			_ = raw.Control(p.fitTerminal) // a closed file fails in Print
+		}
+	}
+	return p
+}
+
+func (p *Printer) fitTerminal(fd uintptr) {
+	if size, err := unix.IoctlGetWinsize(int(fd), unix.TIOCGWINSZ); err == nil {
+		p.Width = cmp.Or(int(size.Col), defaultWidth)
+		p.Colour = os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
+	}
+}
+
+// Print writes the records in one call to the writer. It suits Collector.Records.
+func (p *Printer) Print(records []Record) error {
+	p.text = p.text[:0]
+	for i := range records {
+		p.record(&records[i])
+	}
+	_, err := p.out.Write(p.text)
+	return err
+}
+
+func (p *Printer) record(r *Record) {
+	title, style := titleOf(r)
+	p.head(r, title, style)
+	p.values("  ", "  ", r, r.Scalars)
+	for i := range r.Rows {
+		row := &r.Rows[i]
+		if r.Kind != Notification {
+			p.head(r, row.title(), style)
+		}
+		p.row(r, row)
+	}
+	p.values("  ", "    ", r, r.Elements)
+}
+
+func (r *Row) title() string { return cmp.Or(r.Table, r.Entry) }
+
+func titleOf(r *Record) (title, style string) {
+	switch {
+	case r.Kind == Notification:
+		return "notification " + r.Notification, boldYellow
+	case r.Kind == Options && r.Find("notSentFlowTotalCount") != nil:
+		return "reliability statistics", faint
+	case r.Kind == Options:
+		return "options", faint
+	case len(r.Scalars) > 0:
+		return "scalars", boldCyan
+	case len(r.Rows) > 0:
+		return r.Rows[0].title(), boldCyan
+	}
+	return "record", boldCyan
+}
+
+// head starts a block, unless the last one is for the same table of the same poll.
+func (p *Printer) head(r *Record, title, style string) {
+	source := cmp.Or(r.Exporter, "domain "+strconv.FormatUint(uint64(r.Domain), 10))
+	if r.Device.IsValid() {
+		source = r.Device.String()
+	}
+	parts := []string{p.styled(faint, r.Time.Local().Format("2006-01-02 15:04:05.000")), p.styled(bold, source)}
+	if r.Context != "" {
+		parts = append(parts, p.styled(magenta, "context "+printable(r.Context)))
+	}
+	heading := strings.Join(append(parts, p.styled(style, printable(title))), "  ")
+	if heading == p.heading && r.FlowID == p.flowID && r.Kind == Data {
+		return
+	}
+	if p.heading != "" {
+		p.text = append(p.text, '\n')
+	}
+	p.text = append(append(p.text, heading...), '\n')
+	p.heading, p.flowID = heading, r.FlowID
+}
+
+func (p *Printer) row(r *Record, row *Row) {
+	const first, further = "  ", "      "
+	switch {
+	case row.Empty:
+		p.item(first, further, "(no rows)", "", faint)
+	case len(row.Index) == 0:
+		p.item(first, further, "[", printable(row.Suffix)+"]", bold)
+	}
+	for i := range row.Index {
+		name, display := pair(&row.Index[i])
+		if i == 0 {
+			name = "[" + name
+		}
+		if i == len(row.Index)-1 {
+			display += "]"
+		}
+		p.item(first, further, name, display, bold)
+	}
+	p.values(first, further, r, row.Columns)
+}
+
+// values adds to the line, and ends it.
+func (p *Printer) values(first, further string, r *Record, values []Value) {
+	for i := range values {
+		if v := &values[i]; v.Name != "snmpTrapOID" || v.Value != r.NotificationOID {
+			name, display := pair(v)
+			p.item(first, further, name, display, faint)
+		}
+	}
+	if p.column > 0 {
+		p.text, p.column = append(p.text, '\n'), 0
+	}
+}
+
+// pair quotes text that could be taken for several values, or for none.
+func pair(v *Value) (name, display string) {
+	name, display = printable(v.Name), printable(v.Display)
+	if v.Context != "" {
+		name += "@" + printable(v.Context)
+	}
+	textual := v.Type == OctetString || v.Type == typeString || v.Type == typeOctets
+	if display == "" || textual && display[0] != '"' && strings.ContainsAny(display, " =") {
+		display = strconv.Quote(display)
+	}
+	return name + "=", display
+}
+
+// item writes a name in a style, and its value; both on a new line if they do not fit.
+func (p *Printer) item(first, further, name, display, style string) {
+	size, gap := utf8.RuneCountInString(name)+utf8.RuneCountInString(display), "  "
+	if p.column == 0 {
+		gap = first
+	} else if p.column+len(gap)+size > p.Width {
+		p.text, p.column, gap = append(p.text, '\n'), 0, further
+	}
+	if style == bold {
+		display = p.styled(bold, display)
+	}
+	p.text = append(append(append(p.text, gap...), p.styled(style, name)...), display...)
+	p.column += len(gap) + size
+}
+
+func (p *Printer) styled(style, text string) string {
+	if !p.Colour {
+		return text
+	}
+	return "\x1b[" + style + "m" + text + "\x1b[0m"
+}
