@@ -66,7 +66,7 @@ func (a *Agent) Addr() netip.AddrPort {
 
 // Replace serves another device at the same address, as after a reboot or a
 // change of configuration.
-func (a *Agent) Replace(d *Device) { a.responder.Store(newResponder(d, a.Addr().Addr())) }
+func (a *Agent) Replace(d *Device) { a.responder.Store(newResponder(d, usersOf(d), a.Addr().Addr())) }
 
 // Requests returns how many datagrams have arrived.
 func (a *Agent) Requests() uint64 { return a.requests.Load() }

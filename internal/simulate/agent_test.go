@@ -73,7 +73,7 @@ func request(version snmp.Version, community string, pdu snmp.PDU, names ...oid.
 
 func answerOf(d *Device, datagram []byte) []byte {
 	local := netip.MustParseAddr("127.0.0.1")
-	return newResponder(d, local).answer(&exchange{}, datagram, local, time.Now())
+	return newResponder(d, usersOf(d), local).answer(&exchange{}, datagram, local, time.Now())
 }
 
 func summarize(answer []byte) string {

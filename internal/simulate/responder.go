@@ -35,15 +35,21 @@ type exchange struct {
 	plain, list, wire []byte
 }
 
-func newResponder(d *Device, address netip.Addr) *responder {
-	r := &responder{Device: *d, users: usm.Users{}, reported: map[oid.OID]uint64{}}
+// usersOf is apart from newResponder so that a fleet hashes each password once.
+func usersOf(d *Device) usm.Users {
+	users := usm.Users{}
+	for _, c := range d.Users {
+		users.Add(usm.NewUser(c))
+	}
+	return users
+}
+
+func newResponder(d *Device, users usm.Users, address netip.Addr) *responder {
+	r := &responder{Device: *d, users: users, reported: map[oid.OID]uint64{}}
 	r.MaxSize = min(cmp.Or(r.MaxSize, maxMessage), maxMessage)
 	r.Engine.ID, r.Engine.Boots = cmp.Or(r.Engine.ID, EngineID(address)), cmp.Or(r.Engine.Boots, 1)
 	if r.Engine.Start.IsZero() {
 		r.Engine.Start = time.Now()
-	}
-	for _, c := range d.Users {
-		r.users.Add(usm.NewUser(c))
 	}
 	r.receiver = usm.NewReceiver(r.Engine, len(d.Users))
 	return r

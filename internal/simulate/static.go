@@ -42,12 +42,14 @@ func NewStatic(varbinds ...snmp.Varbind) *Static {
 }
 
 // Put adds or replaces varbinds.
-func (s *Static) Put(varbinds ...snmp.Varbind) {
+func (s *Static) Put(varbinds ...snmp.Varbind) { s.put(fixed(varbinds...)...) }
+
+func fixed(varbinds ...snmp.Varbind) []entry {
 	entries := make([]entry, len(varbinds))
 	for i, v := range varbinds {
 		entries[i].Varbind = v
 	}
-	s.put(entries...)
+	return entries
 }
 
 // PutFunc adds or replaces a number that moves. value gets the time since the
@@ -63,6 +65,10 @@ func moving(name oid.OID, t snmp.Type, value func(moment) uint64) entry {
 func (s *Static) put(entries ...entry) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.putLocked(entries)
+}
+
+func (s *Static) putLocked(entries []entry) {
 	from := len(s.sorted)
 	for i := range entries {
 		e := &entries[i]
