@@ -38,6 +38,8 @@ func newRootCommand() *cobra.Command {
 		// One command a line.
 		newCollectCommand(),
 		newMIBCommand(),
+		newSimulateCommand(),
+		newMappingCommand(),
 	)
 	return root
 }
