@@ -50,6 +50,12 @@ func (t Telemetry) Histogram(name, help string, buckets []float64) prometheus.Hi
 	return register(t, prometheus.NewHistogram(prometheus.HistogramOpts{Namespace: namespace, Name: name, Help: help, Buckets: buckets}))
 }
 
+// Observations counts, by kind, the observations that a stage stored on the bus.
+func (t Telemetry) Observations(stage string) *prometheus.CounterVec {
+	return t.Counter("observations_total", "Notifications and polls that a stage stored on the bus.",
+		"stage", "kind").MustCurryWith(prometheus.Labels{"stage": stage})
+}
+
 // Dropped counts, by reason, what a stage discarded whole.
 func (t Telemetry) Dropped(stage string) *prometheus.CounterVec {
 	return t.Counter("dropped_total", "Datagrams and observations discarded before they reached a collector's backlog.",

@@ -1,0 +1,153 @@
+package ingest
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/poll"
+)
+
+// device is a target at one address. It has a job for each profile in each
+// context, each on a schedule of its own, so that none holds up another.
+type device struct {
+	in        *Ingest
+	target    *config.Target
+	address   netip.AddrPort
+	partition int
+	agent     *poll.Agent
+
+	mu       sync.Mutex
+	shift    *shift // nil while another node polls it
+	settings *settings
+	// since is where the last owner stopped, for jobs that only the first survey reveals.
+	since time.Time
+	jobs  map[jobKey]*job
+
+	surveyTimer *time.Timer
+	surveyFault *poll.Fault
+	surveyMiss  int // silent surveys in a row
+	found       findings
+	engineID    string // that its polls are exported with
+}
+
+type jobKey struct{ profile, context string }
+
+func newDevice(in *Ingest, t *config.Target, address netip.AddrPort) *device {
+	d := &device{in: in, target: t, address: address}
+	d.partition = in.bus.Partition(d.identity())
+	d.agent = &poll.Agent{
+		Address: address, Target: t,
+		Refused: func(reason string) { in.metrics.refused.WithLabelValues(reason).Inc() },
+		Changed: func(what string) {
+			in.tel.Noisy.Info("a device's SNMPv3 engine changed", d.fields(zap.String("change", what))...)
+		},
+	}
+	return d
+}
+
+// identity is the address that the device's records carry.
+func (d *device) identity() netip.Addr { return d.address.Addr().WithZone("") }
+
+func (d *device) fields(more ...zap.Field) []zap.Field {
+	fields := []zap.Field{zap.Stringer("target", d.target.Address)}
+	if d.target.Name != "" {
+		fields = append(fields, zap.String("name", d.target.Name))
+	}
+	return append(fields, more...)
+}
+
+// schedule starts polling, or goes on with new settings. since is where the
+// partition's last owner stopped, or zero.
+func (d *device) schedule(s *shift, settings *settings, since time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	starting, changed := d.shift == nil, d.settings != settings
+	if d.shift, d.settings = s, settings; starting {
+		d.since, d.jobs = since, map[jobKey]*job{}
+	}
+	if starting || (changed && d.auto()) {
+		d.found.probed = time.Time{}
+		d.planSurvey(time.Until(newSlots(d.address.String(), d.shortestInterval()/2).soon(time.Now(), len(settings.config.Targets))))
+	}
+	d.planJobs()
+}
+
+func (d *device) unschedule() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.surveyTimer.Stop()
+	for _, j := range d.jobs {
+		j.timer.Stop()
+	}
+	d.shift, d.jobs = nil, nil
+}
+
+func (d *device) auto() bool { return slices.Contains(d.target.Profiles, config.Auto) }
+
+func (d *device) interval(profile string) time.Duration {
+	return cmp.Or(d.target.Interval, d.settings.config.Profiles[profile].Interval)
+}
+
+func (d *device) shortestInterval() time.Duration {
+	profiles := d.target.Profiles
+	if d.auto() {
+		profiles = append(d.settings.autoProfiles(), profiles...)
+	}
+	shortest := time.Duration(1 << 62)
+	for _, name := range profiles {
+		if name != config.Auto {
+			shortest = min(shortest, d.interval(name))
+		}
+	}
+	return shortest
+}
+
+func (d *device) contexts() []config.Context { return mergeContexts(d.target, d.found.contexts) }
+
+// mergeContexts returns the listed contexts, and then the others that were discovered.
+func mergeContexts(t *config.Target, discovered []config.Context) []config.Context {
+	if !t.Discover && len(t.Contexts) == 0 {
+		return []config.Context{{}}
+	}
+	all := slices.Clone(t.Contexts)
+	for _, c := range discovered {
+		if !slices.ContainsFunc(t.Contexts, func(listed config.Context) bool { return listed.Name == c.Name }) {
+			all = append(all, c)
+		}
+	}
+	return all
+}
+
+// planJobs starts the jobs that are missing and stops those no longer wanted.
+func (d *device) planJobs() {
+	wanted := map[jobKey]bool{}
+	for _, c := range d.contexts() {
+		for _, profile := range slices.Concat(d.target.Profiles, d.found.profiles[c.Name]) {
+			key := jobKey{profile, c.Name}
+			if d.settings.config.Profiles[profile] == nil || wanted[key] {
+				continue
+			}
+			wanted[key] = true
+			j := d.jobs[key]
+			if j != nil && j.slots.interval == d.interval(profile) {
+				j.context = c
+				continue
+			} else if j != nil {
+				j.timer.Stop()
+			}
+			d.jobs[key] = d.startJob(profile, c)
+		}
+	}
+	for key, j := range d.jobs {
+		if !wanted[key] {
+			j.timer.Stop()
+			delete(d.jobs, key)
+		}
+	}
+}

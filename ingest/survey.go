@@ -1,0 +1,241 @@
+package ingest
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/contexts"
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/poll"
+	"github.com/mibflow/mibflow/internal/snmp"
+)
+
+const (
+	// resurveyEvery is how often a device's identity and supported profiles are read again.
+	resurveyEvery = 10 * time.Minute
+	// probesAtOnce is how many of a device's contexts are asked for their profiles at a time.
+	probesAtOnce = 4
+)
+
+// findings is what surveys have learned of a device.
+type findings struct {
+	identified  bool
+	engineID    string // snmpEngineID.0
+	sysName     string
+	sysObjectID oid.OID
+	contexts    []config.Context
+	profiles    map[string][]string // that auto picked, by context
+	probed      time.Time
+}
+
+func (d *device) planSurvey(wait time.Duration) {
+	if d.surveyTimer != nil {
+		d.surveyTimer.Stop()
+	}
+	var timer *time.Timer
+	timer = time.AfterFunc(wait, func() {
+		d.mu.Lock()
+		if d.shift == nil || d.surveyTimer != timer {
+			d.mu.Unlock()
+			return
+		}
+		ctx, s, slow := d.shift.ctx, d.settings, d.surveyMiss > 0
+		d.in.poller.running.Add(1)
+		d.mu.Unlock()
+		defer d.in.poller.running.Done()
+		var err error
+		if d.in.poller.inTurn(ctx, slow, func() { err = d.survey(ctx, s) }) {
+			d.endSurvey(timer, err)
+		}
+	})
+	d.surveyTimer = timer
+}
+
+// survey finds out who the device is and, where the target asks, its contexts and profiles.
+func (d *device) survey(ctx context.Context, s *settings) error {
+	err := d.identify(ctx, s)
+	if err == nil {
+		d.currentEngineID(ctx, s)
+	}
+	if d.target.Discover && err == nil {
+		err = d.discover(ctx, s)
+	}
+	// A device that is silent in its default context may still answer in those that are listed.
+	if d.auto() && (d.identified() || len(d.target.Contexts) > 0) {
+		err = cmp.Or(d.probeContexts(ctx, s), err)
+	}
+	return err
+}
+
+func (d *device) endSurvey(timer *time.Timer, err error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.shift == nil || d.surveyTimer != timer {
+		return
+	}
+	shortest, wait := d.shortestInterval(), resurveyEvery
+	if d.target.Discover {
+		wait = min(d.settings.config.Polling.DiscoverInterval, 3*shortest)
+	}
+	previous := d.surveyFault
+	d.surveyFault, d.since = nil, time.Time{}
+	if d.surveyMiss++; err == nil {
+		d.surveyMiss = 0
+	} else if d.auto() || d.target.Discover { // other targets' polls tell of their faults themselves
+		d.surveyFault = poll.AsFault(err)
+		wait = min(wait, shortest*time.Duration(1+newSlots("", shortest).backoff(d.surveyMiss)))
+		d.in.metrics.faults.WithLabelValues(d.surveyFault.Reason).Inc()
+		if d.surveyFault.Reason != poll.Stopped && (previous == nil || previous.Reason != d.surveyFault.Reason) {
+			d.in.tel.Log.Warn("can't find out what a device has to poll", d.fields(zap.String("reason", d.surveyFault.Reason), zap.Error(err))...)
+		}
+	}
+	d.planSurvey(wait)
+}
+
+func (d *device) identified() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.found.identified
+}
+
+func (d *device) identify(ctx context.Context, s *settings) error {
+	session, end, err := d.open(ctx, s, s.access(d.target.Credential, config.Context{}))
+	if err != nil {
+		return err
+	}
+	defer end()
+	values, err := session.Get(snmp.SysObjectID, snmp.SysName, snmp.EngineID)
+	if err != nil && len(values) == 0 && !poll.Passing(err) {
+		return err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.found.identified = true
+	for _, v := range values {
+		switch text := strings.Clone(v.Octets); {
+		case v.Name == snmp.SysObjectID && v.Type == snmp.ObjectIdentifier:
+			d.found.sysObjectID = oid.OID(text)
+		case v.Name == snmp.SysName && v.Type == snmp.OctetString:
+			d.found.sysName = text[:min(len(text), 255)]
+		case v.Name == snmp.EngineID && v.Type == snmp.OctetString && contexts.ValidEngineID(text):
+			d.found.engineID = text
+		}
+	}
+	return nil
+}
+
+// currentEngineID is called once the device has answered. If no survey has got
+// through yet, it asks now, or the device's first records would get another ID than later ones.
+func (d *device) currentEngineID(ctx context.Context, s *settings) string {
+	known := cmp.Or(d.agent.EngineID(), string(d.target.EngineID))
+	if known == "" && !d.identified() && d.identify(ctx, s) != nil {
+		known = d.in.directory.Learned(d.identity())
+	}
+	d.mu.Lock()
+	if !d.found.identified {
+		d.found.identified, d.found.engineID = true, known // until the next survey; asking at every poll would slow them all
+	}
+	d.engineID = cmp.Or(known, d.found.engineID, contexts.Derive(d.identity()))
+	engineID := d.engineID
+	d.mu.Unlock()
+	d.in.directory.Learn(ctx, d.identity(), engineID)
+	return engineID
+}
+
+// discover drops a context only when a complete discovery has not found it.
+func (d *device) discover(ctx context.Context, s *settings) error {
+	access := s.access(d.target.Credential, config.Context{})
+	session, end, err := d.open(ctx, s, access)
+	if err != nil {
+		return err
+	}
+	defer end()
+	list, err := contexts.Discover(session, access.Community)
+	list = slices.DeleteFunc(list, func(c config.Context) bool { return s.isCommunity(c.Name) })
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, old := range d.found.contexts {
+		if err != nil && len(list) < contexts.Max && !slices.ContainsFunc(list, func(c config.Context) bool { return c.Name == old.Name }) {
+			list = append(list, old)
+		}
+	}
+	if !slices.EqualFunc(list, d.found.contexts, func(a, b config.Context) bool { return a.Name == b.Name }) {
+		var names []string
+		for _, c := range list[:min(len(list), 64)] {
+			names = append(names, c.Name)
+		}
+		d.in.tel.Log.Info("found a device's contexts", d.fields(zap.Int("count", len(list)), zap.Strings("contexts", names))...)
+	}
+	d.found.contexts = list
+	d.replan()
+	return err
+}
+
+func (d *device) replan() {
+	if d.shift != nil {
+		d.planJobs()
+	}
+}
+
+// probeContexts asks new contexts which profiles they support, and from time to time all of them.
+func (d *device) probeContexts(ctx context.Context, s *settings) (first error) {
+	d.mu.Lock()
+	all, known, sysObjectID := d.contexts(), d.found.profiles, d.found.sysObjectID
+	again := time.Since(d.found.probed) > resurveyEvery-time.Second
+	if d.found.profiles = map[string][]string{}; again {
+		d.found.probed = time.Now()
+	}
+	var due []config.Context
+	for _, c := range all {
+		if d.found.profiles[c.Name] = known[c.Name]; again || len(known[c.Name]) == 0 {
+			due = append(due, c)
+		}
+	}
+	d.mu.Unlock()
+	var probes sync.WaitGroup
+	turns := make(chan struct{}, probesAtOnce)
+	for _, c := range due {
+		turns <- struct{}{}
+		probes.Go(func() {
+			defer func() { <-turns }()
+			supported, err := d.probe(ctx, s, c, sysObjectID)
+			d.mu.Lock()
+			defer d.mu.Unlock()
+			if first = cmp.Or(first, err); err == nil {
+				d.found.profiles[c.Name] = supported
+				d.replan()
+			}
+		})
+	}
+	probes.Wait()
+	return first
+}
+
+// probe returns the profiles that auto picks for one context.
+func (d *device) probe(ctx context.Context, s *settings, c config.Context, sysObjectID oid.OID) (supported []string, err error) {
+	session, end, err := d.open(ctx, s, s.access(d.target.Credential, c))
+	if err != nil {
+		return nil, err
+	}
+	defer end()
+	for _, name := range s.autoProfiles() {
+		matches := s.config.Profiles[name].SysObjectIDs
+		picked := matches.Cover(sysObjectID)
+		if matches == nil {
+			if picked, err = session.Supports(s.plans[name]); err != nil {
+				return nil, err
+			}
+		}
+		if picked {
+			supported = append(supported, name)
+		}
+	}
+	return supported, nil
+}

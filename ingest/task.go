@@ -1,0 +1,119 @@
+package ingest
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/poll"
+	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/status"
+)
+
+// task is one poll, from its first request until the bus has it.
+type task struct {
+	device   *device
+	ctx      context.Context
+	settings *settings
+	profile  string
+	context  config.Context
+	interval time.Duration
+}
+
+func (t *task) run() status.Poll {
+	in, start := t.device.in, time.Now()
+	marks := t.timeMarks()
+	r := t.read(marks.options())
+	outcome := status.Poll{Result: resultComplete, Time: start, Duration: time.Since(start).Seconds(), Values: r.Values()}
+	if len(r.Faults) > 0 {
+		if outcome.Result = resultPartial; outcome.Values == 0 {
+			outcome.Result = resultFailed
+		}
+	}
+	faults := slices.Concat(r.Faults, r.Warnings)
+	if outcome.Result != resultFailed {
+		if err := t.publish(r); err != nil {
+			faults = slices.Insert(faults, 0, &poll.Fault{Reason: "not_stored", Detail: "its rows were dropped: " + err.Error()})
+		} else if outcome.Result == resultComplete {
+			marks.advance(r.Uptime)
+		}
+	}
+	for _, f := range faults {
+		in.metrics.faults.WithLabelValues(f.Reason).Inc()
+	}
+	if len(faults) > 0 {
+		outcome.Reason, outcome.Error = faults[0].Reason, faults[0].Detail
+	}
+	in.metrics.polls.WithLabelValues(outcome.Result).Inc()
+	in.metrics.duration.Observe(outcome.Duration)
+	in.metrics.varbinds.Add(float64(outcome.Values))
+	in.metrics.unreadable.Add(float64(r.Unreadable))
+	in.metrics.null.Add(float64(r.Null))
+	if r.Unreadable > 0 {
+		in.tel.Noisy.Warn("left unreadable values out of a poll", t.device.fields(zap.String("profile", t.profile), zap.Int("values", r.Unreadable))...)
+	}
+	return outcome
+}
+
+func (t *task) read(o poll.Options) *poll.Result {
+	session, end, err := t.device.open(t.ctx, t.settings, t.settings.access(t.device.target.Credential, t.context))
+	if err != nil {
+		return &poll.Result{Faults: []*poll.Fault{poll.AsFault(err)}}
+	}
+	defer end()
+	return session.Poll(t.settings.plans[t.profile], o)
+}
+
+// publish waits for each part in turn, so a large poll is not in memory twice.
+func (t *task) publish(r *poll.Result) error {
+	in := t.device.in
+	header := pollHeader(r, t.profile, t.context.Name)
+	header.ID, header.Device, header.EngineID = in.lastID.Add(1), t.device.identity(), t.device.currentEngineID(t.ctx, t.settings)
+	in.metrics.secret.Add(float64(t.settings.withhold(r)))
+	parts, oversize := divide(header, r)
+	in.metrics.oversize.Add(float64(oversize))
+	stored := make(chan error, 1)
+	for i := range parts {
+		in.outbox.add(&parts[i], func(err error) { stored <- err })
+		if err := <-stored; err != nil {
+			if i > 0 {
+				for _, lost := range parts[i:] {
+					in.tel.ValuesDropped("ingest").WithLabelValues("not_stored").Add(float64(len(lost.Varbinds)))
+				}
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+func pollHeader(r *poll.Result, profile, context string) batch.Header {
+	h := batch.Header{Kind: batch.Poll, Partial: len(r.Faults) > 0, Time: r.Time.UnixMilli(), Boot: r.Uptime.Boot(), Context: context, Profile: profile}
+	if r.Time.IsZero() {
+		h.Time = time.Now().UnixMilli()
+	}
+	return h
+}
+
+// withhold takes the secrets out of a result, and returns how many there were.
+func (s *settings) withhold(r *poll.Result) int {
+	before := r.Values()
+	r.Scalars = s.withoutSecrets(r.Scalars)
+	for _, t := range r.Tables {
+		if t.Entry.Under(snmpCommunityName) || snmpCommunityName.Under(t.Entry) || snmpTrapCommunity.Under(t.Entry) ||
+			t.Entry.Under(entLogicalCommunity) || entLogicalCommunity.Under(t.Entry) {
+			for i := range t.Runs {
+				t.Runs[i] = s.withoutSecrets(t.Runs[i])
+			}
+		}
+	}
+	return before - r.Values()
+}
+
+func (s *settings) withoutSecrets(varbinds []snmp.Varbind) []snmp.Varbind {
+	return slices.DeleteFunc(varbinds, func(v snmp.Varbind) bool { return s.secret(&v) })
+}

@@ -1,0 +1,193 @@
+package poll
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/gosnmp/gosnmp"
+
+	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/snmp"
+)
+
+// Session is one conversation with an agent, on a socket of its own. A socket
+// costs microseconds, and only running polls hold one.
+type Session struct {
+	agent  *Agent
+	access Access
+	ctx    context.Context
+	conn   *net.UDPConn
+	buffer *[snmp.MaxDatagram + 1]byte
+	unbind func() bool
+
+	// attempts is how often a request is sent before the agent counts as silent.
+	attempts int
+	answered time.Time // when the last Response came
+	ignored  *Fault    // the last datagram that was no answer, which may explain a silence
+	silences int       // requests in a row that were given up
+	room     int       // how many more varbinds may be read
+	limit    int
+}
+
+var buffers = sync.Pool{New: func() any { return new([snmp.MaxDatagram + 1]byte) }}
+
+// Open starts a session that ends with ctx, and reads at most maxVarbinds.
+func (a *Agent) Open(ctx context.Context, access Access, maxVarbinds int) (*Session, error) {
+	network, local := "udp6", netip.IPv6Unspecified()
+	if a.Address.Addr().Is4() {
+		network, local = "udp4", netip.IPv4Unspecified()
+	}
+	// The socket is not connected, so that answers from another address can be seen.
+	conn, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(netip.AddrPortFrom(local, 0)))
+	if err != nil {
+		return nil, faultf(Network, "opening a socket: %v", err)
+	}
+	return &Session{
+		agent: a, access: access, ctx: ctx, conn: conn, buffer: buffers.Get().(*[snmp.MaxDatagram + 1]byte),
+		unbind:   context.AfterFunc(ctx, func() { conn.Close() }),
+		attempts: *a.Target.Retries + 1, room: maxVarbinds, limit: maxVarbinds,
+	}, nil
+}
+
+// Close frees the socket. What the session read stays valid.
+func (s *Session) Close() {
+	s.unbind()
+	s.conn.Close()
+	buffers.Put(s.buffer)
+}
+
+// request is a PDU for gosnmp to encode.
+type request struct {
+	kind        gosnmp.PDUType
+	variables   []gosnmp.SnmpPDU
+	repetitions int
+}
+
+func newRequest(kind gosnmp.PDUType, names ...oid.OID) request {
+	r := request{kind: kind, variables: make([]gosnmp.SnmpPDU, len(names))}
+	for i, name := range names {
+		r.variables[i] = gosnmp.SnmpPDU{Name: name.String(), Type: gosnmp.Null}
+	}
+	return r
+}
+
+// newID is random against forged answers, and always four octets long because
+// gosnmp encodes msgID so.
+func newID() uint32 { return 1<<24 + rand.Uint32N(1<<31-1<<24) }
+
+func (r request) packet(version snmp.Version) *gosnmp.SnmpPacket {
+	return &gosnmp.SnmpPacket{
+		Version: gosnmp.SnmpVersion(version), PDUType: r.kind, RequestID: newID(),
+		MaxRepetitions: uint32(r.repetitions), Variables: r.variables,
+	}
+}
+
+// ask sends a request up to attempts times, and returns the Response.
+func (s *Session) ask(r request, attempts int) (pdu snmp.PDU, fault *Fault) {
+	if s.access.Version == snmp.V3 {
+		pdu, fault = s.askV3(r, s.access.Context, attempts)
+	} else {
+		pdu, fault = s.askCommunity(r, attempts)
+	}
+	if fault == nil {
+		s.answered, s.silences = time.Now(), 0
+	}
+	return pdu, fault
+}
+
+func (s *Session) askCommunity(r request, attempts int) (snmp.PDU, *Fault) {
+	packet := r.packet(s.access.Version)
+	packet.Community = s.access.Community.Reveal()
+	m, fault := s.exchange(packet, attempts, func(m *snmp.Message, _ []byte) bool {
+		return m.Version == s.access.Version && m.PDU.Type == snmp.Response && uint32(m.PDU.RequestID) == packet.RequestID
+	})
+	return m.PDU, fault
+}
+
+// exchange repeats the very same datagram, so a late answer to an earlier attempt counts.
+func (s *Session) exchange(packet *gosnmp.SnmpPacket, attempts int, answers func(*snmp.Message, []byte) bool) (m snmp.Message, fault *Fault) {
+	datagram, err := packet.MarshalMsg()
+	if err != nil {
+		return m, faultf(Network, "encoding a request: %v", err)
+	}
+	s.ignored = nil
+	for range attempts {
+		if _, err = s.conn.WriteToUDPAddrPort(datagram, s.agent.Address); err == nil {
+			err = s.await(&m, answers)
+		}
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			break
+		}
+	}
+	switch {
+	case err == nil:
+		return m, nil
+	case errors.Is(s.ctx.Err(), context.DeadlineExceeded):
+		return m, faultf(MaxDuration, "the poll reached polling.max_duration")
+	case s.ctx.Err() != nil:
+		return m, faultf(Stopped, "the poll was stopped")
+	case !errors.Is(err, os.ErrDeadlineExceeded):
+		return m, faultf(Network, "%v", err)
+	case s.ignored != nil:
+		return m, s.ignored
+	}
+	return m, faultf(Timeout, "no answer within %s", s.agent.Target.Timeout)
+}
+
+func (s *Session) await(m *snmp.Message, answers func(*snmp.Message, []byte) bool) error {
+	if err := s.conn.SetReadDeadline(time.Now().Add(s.agent.Target.Timeout)); err != nil {
+		return err
+	}
+	for {
+		n, source, err := s.conn.ReadFromUDPAddrPort(s.buffer[:])
+		if err != nil {
+			return err
+		}
+		if !s.agent.answersFrom(source.Addr()) {
+			s.ignore(faultf(WrongSource, "the answer came from %s: list that address in the target's other_addresses, or set any_source", source.Addr().Unmap()))
+			continue
+		}
+		datagram := slices.Clone(s.buffer[:n]) // varbinds are views of it
+		if err := m.Parse(snmp.View(datagram)); errors.Is(err, snmp.ErrSecurityModel) {
+			s.ignore(faultf(SecurityModel, "the answer names a security model other than USM"))
+		} else if err != nil {
+			s.ignore(faultf(Malformed, "the answer can't be read: %v", err))
+		} else if answers(m, datagram) {
+			return nil
+		}
+	}
+}
+
+func (s *Session) ignore(why *Fault) {
+	if s.ignored = why; s.agent.Refused != nil {
+		s.agent.Refused(why.Reason)
+	}
+}
+
+// hopeless reports whether a fault ends the whole poll, not just one object. An
+// agent that hangs on one table gets a chance at the next.
+func (s *Session) hopeless(f *Fault) bool {
+	if f.silent() {
+		s.silences++
+		return s.answered.IsZero() || s.silences > 1
+	}
+	return f.Reason != AgentError && f.Reason != Loop && f.Reason != WrongOID
+}
+
+// explain says what a device that never answered most likely needs.
+func (s *Session) explain(f *Fault) *Fault {
+	switch {
+	case f.Reason != Timeout || !s.answered.IsZero():
+		return f
+	case s.access.Version == snmp.V3:
+		return s.explainV3(f)
+	}
+	return faultf(Timeout, "%s: the device is down or unreachable, or it ignores this community or SNMP version", f.Detail)
+}
