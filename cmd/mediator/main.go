@@ -39,7 +39,6 @@ func newRootCommand() *cobra.Command {
 		newCollectCommand(),
 		newMIBCommand(),
 		newSimulateCommand(),
-		newMappingCommand(),
 	)
 	return root
 }
