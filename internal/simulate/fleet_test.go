@@ -63,9 +63,9 @@ func testFleet(t testing.TB, devices int, silent float64) *Fleet {
 func TestFleetCountsPolls(t *testing.T) {
 	f, start := testFleet(t, 40, 0.05), time.Now()
 	poll := request(snmp.V2c, "read", snmp.PDU{Type: snmp.GetBulkRequest, Index: 3}, ifEntry.Child(10), ifXEntry.Child(6))
-	for _, ms := range []time.Duration{0, 20, 60_000, 185_000, 240_000} {
+	for _, ms := range []int{0, 20, 60_000, 185_000, 240_000} {
 		for i := range 40 {
-			if answer := f.answer(i, poll, netip.Addr{}, start.Add(ms*time.Millisecond)); (answer == nil) != (i%20 == 19) {
+			if answer := f.answer(i, poll, netip.Addr{}, start.Add(time.Duration(ms)*time.Millisecond)); (answer == nil) != (i%20 == 19) {
 				t.Fatalf("device %d answered %x", i, answer)
 			}
 		}
