@@ -73,7 +73,8 @@ func (d *device) schedule(s *shift, settings *settings, since time.Time) {
 	}
 	if starting || (changed && d.auto()) {
 		d.found.probed = time.Time{}
-		d.planSurvey(time.Until(newSlots(d.address.String(), d.shortestInterval()/2).soon(time.Now(), len(settings.config.Targets))))
+		first := newSlots(d.address.String(), d.shortestInterval()/2).soon(time.Now(), len(settings.config.Targets), surveyRoom)
+		d.planSurvey(time.Until(first))
 	}
 	d.planJobs()
 }

@@ -23,20 +23,17 @@ func (s slots) after(t time.Time) time.Time {
 	return time.Unix(0, (t.UnixNano()-offset)/int64(s.interval)*int64(s.interval)+offset).Add(s.interval)
 }
 
-// warmUp is the room that each target gets when all of them start at once.
-const warmUp = 10 * time.Millisecond
-
-// soon spreads a first run over just as long as this many targets need.
-func (s slots) soon(t time.Time, targets int) time.Time {
-	return t.Add(time.Duration(s.hash % uint64(min(s.interval, time.Duration(targets)*warmUp))))
+// soon spreads first runs over a stretch that gives each of this many targets some room.
+func (s slots) soon(t time.Time, targets int, room time.Duration) time.Time {
+	return t.Add(time.Duration(s.hash % uint64(min(s.interval, time.Duration(targets)*room))))
 }
 
 // first is when a new job starts. Nobody wants to wait a minute for a first
 // row, so a small fleet gets one poll ahead of a slot that is far off.
 func (s slots) first(t time.Time, targets int) time.Time {
-	const farOff = 10 * time.Second
-	slot, early := s.after(t), s.soon(t, targets)
-	if time.Duration(targets)*warmUp < s.interval/2 && slot.Sub(early) > farOff {
+	const long, room, apart = 30 * time.Second, 100 * time.Millisecond, 2 * time.Second
+	slot, early := s.after(t), s.soon(t, targets, room)
+	if s.interval >= long && time.Duration(targets)*room < s.interval/2 && slot.Sub(early) > apart {
 		return early
 	}
 	return slot

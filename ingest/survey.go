@@ -20,6 +20,8 @@ import (
 const (
 	// resurveyEvery is how often a device's identity and supported profiles are read again.
 	resurveyEvery = 10 * time.Minute
+	// surveyRoom spreads the first surveys, which should come before a device's first trap.
+	surveyRoom = 5 * time.Millisecond
 	// probesAtOnce is how many of a device's contexts are asked for their profiles at a time.
 	probesAtOnce = 4
 )

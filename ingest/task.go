@@ -27,7 +27,9 @@ type task struct {
 func (t *task) run() status.Poll {
 	in, start := t.device.in, time.Now()
 	marks := t.timeMarks()
-	r := t.read(marks.options())
+	r := t.device.read(t.ctx, t.settings, t.context, func(s *poll.Session) *poll.Result {
+		return s.Poll(t.settings.plans[t.profile], marks.options())
+	})
 	outcome := status.Poll{Result: resultComplete, Time: start, Duration: time.Since(start).Seconds(), Values: r.Values()}
 	if len(r.Faults) > 0 {
 		if outcome.Result = resultPartial; outcome.Values == 0 {
@@ -59,13 +61,14 @@ func (t *task) run() status.Poll {
 	return outcome
 }
 
-func (t *task) read(o poll.Options) *poll.Result {
-	session, end, err := t.device.open(t.ctx, t.settings, t.settings.access(t.device.target.Credential, t.context))
+// read runs one session in a context.
+func (d *device) read(ctx context.Context, s *settings, c config.Context, how func(*poll.Session) *poll.Result) *poll.Result {
+	session, end, err := d.open(ctx, s, s.access(d.target.Credential, c))
 	if err != nil {
 		return &poll.Result{Faults: []*poll.Fault{poll.AsFault(err)}}
 	}
 	defer end()
-	return session.Poll(t.settings.plans[t.profile], o)
+	return how(session)
 }
 
 // publish waits for each part in turn, so a large poll is not in memory twice.

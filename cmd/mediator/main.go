@@ -28,6 +28,7 @@ func newRootCommand() *cobra.Command {
 		Example: `  mediator demo
   mediator probe 192.0.2.1 --community "$COMMUNITY"
   mediator run --community "$COMMUNITY" --target 192.0.2.1 --collector tcp://192.0.2.10:4739`,
+		Version:       buildVersion(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
@@ -35,10 +36,15 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w (see '%s --help')", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-		// One command a line.
+		newDemoCommand(),
+		newRunCommand(),
+		newCheckCommand(),
+		newProbeCommand(),
+		newVersionCommand(),
 		newCollectCommand(),
 		newMIBCommand(),
 		newSimulateCommand(),
+		newMappingCommand(),
 	)
 	return root
 }

@@ -177,3 +177,19 @@ func (v *validator) validateTargets(paths []string) {
 		}
 	}
 }
+
+// Describe returns a valid target on one line, without its secrets.
+func (t *Target) Describe(c *Config) string {
+	text := fmt.Sprintf("%s name=%q version=%s credential=%s profiles=%s",
+		t.Address, t.Name, c.Credentials[t.Credential].Version, t.Credential, strings.Join(t.Profiles, ","))
+	for _, context := range t.Contexts {
+		text += fmt.Sprintf(" context=%q", context.Name)
+	}
+	if t.Discover {
+		text += " contexts=discover"
+	}
+	if t.Interval != 0 {
+		text += " interval=" + t.Interval.String()
+	}
+	return text
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/telemetry"
+)
+
+func newCheckCommand() *cobra.Command {
+	var o options
+	var verbose bool
+	cmd := &cobra.Command{
+		Use:   "check",
+		Short: "Validate a configuration, and open nothing",
+		Long: `Validate a configuration with the files that it names, exactly as run would, but
+open no socket and no bus. Every mistake is listed with its line, and the exit
+status is then 1.`,
+		Example: `  mediator check --config mediator.yaml
+  mediator check --config mediator.yaml --targets`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if cmd.Flags().NFlag() == 0 {
+				return errors.New("check needs --config FILE")
+			}
+			roles, err := o.roles()
+			if err != nil {
+				return err
+			}
+			c, err := o.read(roles)
+			if err != nil {
+				return err
+			}
+			faults := 0
+			if err := c.Validate(roles, func(mib.Fault) { faults++ }); err != nil {
+				return err
+			}
+			if _, err := newNode(c, roles, telemetry.New(zap.NewNop())); err != nil {
+				return err
+			}
+			out := cmd.OutOrStdout()
+			for _, t := range c.Targets {
+				if verbose {
+					fmt.Fprintln(out, t.Describe(c))
+				}
+			}
+			fmt.Fprintln(out, "ok:", strings.Join([]string{
+				plural(len(c.Traps.Listen), "trap listener"), plural(len(c.Targets), "target"), plural(len(c.Collectors), "collector"),
+			}, ", "))
+			if faults > 0 {
+				fmt.Fprintf(cmd.ErrOrStderr(), "note: the MIB files that were read have %s, which 'mediator mib check' lists\n", plural(faults, "fault"))
+			}
+			return nil
+		},
+	}
+	o.register(cmd)
+	cmd.Flags().BoolVar(&verbose, "targets", false, "list every target as it was understood, the targets file's too")
+	return cmd
+}
+
+func plural(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

@@ -1,0 +1,145 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mibflow/mibflow/internal/config"
+)
+
+// communityVariable keeps the community out of the process list.
+const communityVariable = "MEDIATOR_COMMUNITY"
+
+// flagCredential names the credential that --community makes.
+const flagCredential = "command-line"
+
+// options are the flags of run and check. They are laid over the file.
+type options struct {
+	file                                       string
+	roleNames                                  []string
+	community, version, form                   string
+	listen, targets, collectors, profiles, mib []string
+	interval, dataDir, logLevel                string
+	http                                       string
+	httpGiven                                  func() bool
+}
+
+func (o *options) register(cmd *cobra.Command) {
+	f := cmd.Flags()
+	f.SortFlags = false
+	f.StringVarP(&o.file, "config", "c", "", "the configuration `FILE`")
+	f.StringSliceVar(&o.roleNames, "roles", []string{"ingest", "shaper", "egress"}, "the `STAGES` to run; fewer than all need bus.url")
+	f.StringVar(&o.community, "community", "", "the `COMMUNITY` for --listen and --target (or set "+communityVariable+")")
+	f.StringSliceVar(&o.listen, "listen", nil, "receive traps at `ADDRESS`, such as udp://0.0.0.0:1162 (the default without --target)")
+	f.StringSliceVar(&o.targets, "target", nil, "poll the device at `HOST[:PORT]` (repeatable)")
+	f.StringArrayVar(&o.collectors, "collector", nil, "export to `URL`, such as tcp://192.0.2.10:4739 (repeatable)")
+	f.StringVar(&o.version, "snmp-version", "2c", "the `VERSION` that --target polls with: 1 or 2c")
+	f.StringSliceVar(&o.profiles, "profile", []string{config.Auto}, "the `PROFILES` that --target polls")
+	f.StringVar(&o.interval, "interval", "", "the `TIME` between polls of --target, in place of each profile's own")
+	f.StringVar(&o.form, "form", config.FormRow, "the `FORM` that --collector gets: row, table or indexed")
+	f.StringArrayVar(&o.mib, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
+	f.StringVar(&o.dataDir, "data-dir", "", "the `FOLDER` of the embedded bus (default ./mediator-data)")
+	f.StringVar(&o.http, "http", config.DefaultHTTP, "the `ADDRESS` of the probes, metrics and console")
+	f.StringVar(&o.logLevel, "log-level", "", "the least severe `LEVEL` to log: debug, info, warn or error")
+	o.httpGiven = func() bool { return f.Changed("http") }
+	_ = cmd.MarkFlagFilename("config", "yaml", "yml") // these fail only for a flag that does not exist
+	_ = cmd.RegisterFlagCompletionFunc("roles", cobra.FixedCompletions(o.roleNames, cobra.ShellCompDirectiveNoFileComp))
+}
+
+func (o *options) roles() (roles config.Roles, err error) {
+	for _, name := range o.roleNames {
+		role, known := map[string]*bool{"ingest": &roles.Ingest, "shaper": &roles.Shaper, "egress": &roles.Egress}[strings.TrimSpace(name)]
+		if !known {
+			return roles, fmt.Errorf("--roles: unknown role %q; allowed: ingest, shaper, egress", name)
+		}
+		*role = true
+	}
+	if roles == (config.Roles{}) {
+		err = errors.New("--roles names no role; allowed: ingest, shaper, egress")
+	}
+	return roles, err
+}
+
+// read returns the configuration before validation.
+func (o *options) read(roles config.Roles) (c *config.Config, err error) {
+	if c = config.Default(); o.file != "" {
+		if c, err = config.Read(o.file, roles); err != nil {
+			return nil, err
+		}
+	} else if o.community == "" && len(o.listen)+len(o.targets)+len(o.collectors) == 0 {
+		return nil, errors.New("give --config FILE, or --community and --collector with --listen or --target; to just look, try 'mediator demo'")
+	}
+	var mistakes flagMistakes
+	mistakes.add("data-dir", config.Set(c, "data_dir", given(o.dataDir)...))
+	mistakes.add("mibs", config.Set(c, "mibs", o.mib...))
+	mistakes.add("log-level", config.Set(&c.Log, "level", given(o.logLevel)...))
+	if o.httpGiven() {
+		c.HTTP.Listen = o.http
+	}
+	o.addDevices(c, &mistakes)
+	for i, url := range o.collectors {
+		name := "main"
+		if i > 0 || len(c.Collectors) > 0 {
+			name = "collector-" + strconv.Itoa(len(c.Collectors)+1)
+		}
+		collector := config.NewCollector(name, url)
+		mistakes.add("form", config.Set(collector, "form", o.form))
+		c.Collectors = append(c.Collectors, collector)
+	}
+	if o.file == "" && len(o.collectors) == 0 {
+		mistakes.add("collector", errors.New("is required, such as tcp://192.0.2.10:4739 or file://rows.ipfix"))
+	}
+	return c, errors.Join(mistakes...)
+}
+
+func (o *options) addDevices(c *config.Config, mistakes *flagMistakes) {
+	community, credential, listen := o.community, "", o.listen
+	if o.file == "" {
+		if community = cmp.Or(community, os.Getenv(communityVariable)); community == "" {
+			mistakes.add("community", errors.New("is required: there is no default community"))
+		}
+		if len(listen)+len(o.targets) == 0 {
+			listen = []string{":1162"}
+		}
+	}
+	if community != "" {
+		credential = flagCredential
+		c.Credentials[credential] = &config.Credential{Community: config.NewSecret(community)}
+		mistakes.add("snmp-version", config.Set(c.Credentials[credential], "version", o.version))
+	}
+	if len(listen) > 0 {
+		c.Traps.Listen = nil
+		mistakes.add("listen", config.Set(&c.Traps, "listen", listen...))
+	}
+	if len(c.Traps.Listen) > 0 && credential != "" {
+		c.Traps.Credentials = append(c.Traps.Credentials, credential)
+	}
+	for _, address := range o.targets {
+		t := &config.Target{Credential: credential, Profiles: o.profiles}
+		mistakes.add("target", config.Set(t, "address", address))
+		mistakes.add("interval", config.Set(t, "interval", given(o.interval)...))
+		c.Targets = append(c.Targets, t)
+	}
+}
+
+type flagMistakes []error
+
+func (m *flagMistakes) add(flag string, err error) {
+	if err != nil {
+		*m = append(*m, fmt.Errorf("--%s: %w", flag, err))
+	}
+}
+
+// given returns a flag's value as a list, which is empty if the flag was left out.
+func given(value string) []string {
+	if value == "" {
+		return nil
+	}
+	return []string{value}
+}

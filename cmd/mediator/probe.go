@@ -1,0 +1,155 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/ingest"
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/telemetry"
+)
+
+type probeOptions struct {
+	file, credential, target    string
+	community, version, timeout string
+	user, auth, priv            string
+	authPassword, privPassword  string
+	profiles, objects, contexts []string
+	mibs                        []string
+	record                      string
+	rows                        int
+	json                        bool
+}
+
+func newProbeCommand() *cobra.Command {
+	var o probeOptions
+	cmd := &cobra.Command{
+		Use:   "probe HOST[:PORT]",
+		Short: "Poll one device once, and show its identity, contexts, rows and faults",
+		Long: `Poll one device once, the way that run would. It shows who the device is, its
+contexts, the profiles that it supports, their rows, and what it does wrong.
+The exit status is 1 if the device gives nothing.
+
+Secrets can come from ` + communityVariable + `, MEDIATOR_AUTH_PASSWORD and
+MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list.`,
+		Example: `  mediator probe 192.0.2.1 --community "$COMMUNITY"
+  mediator probe 192.0.2.1 --user ops --auth SHA-256 --priv AES --profile ospf
+  mediator probe core2.example.net --config mediator.yaml
+  mediator probe 192.0.2.1 --community "$COMMUNITY" --record switch.snmprec`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if o.target = cmp.Or(append(args, o.target)...); o.target == "" {
+				return errors.New("probe needs a device, such as 192.0.2.1")
+			}
+			c, err := o.config()
+			if err != nil {
+				return err
+			}
+			p, err := ingest.NewProbe(cmd.Context(), c, telemetry.New(zap.NewNop()))
+			if err != nil {
+				return fmt.Errorf("%s: %w", c.Targets[0].Address, err)
+			}
+			r := probeReport{Probe: p, options: &o, config: c, out: cmd.OutOrStdout(), notes: cmd.OutOrStdout()}
+			if o.json {
+				r.notes = cmd.ErrOrStderr()
+			}
+			return r.write(cmd.Context())
+		},
+	}
+	f := cmd.Flags()
+	f.SortFlags = false
+	f.StringVar(&o.community, "community", "", "the `COMMUNITY`, for SNMPv1 and v2c")
+	f.StringVar(&o.version, "snmp-version", "", "the `VERSION`: 1, 2c or 3 (default 3 with --user, else 2c)")
+	f.StringVar(&o.user, "user", "", "the SNMPv3 `USER`")
+	f.StringVar(&o.auth, "auth", "", "the authentication `PROTOCOL`, such as SHA-256")
+	f.StringVar(&o.authPassword, "auth-password", "", "the authentication `PASSWORD`")
+	f.StringVar(&o.priv, "priv", "", "the privacy `PROTOCOL`, such as AES")
+	f.StringVar(&o.privPassword, "priv-password", "", "the privacy `PASSWORD`")
+	f.StringVarP(&o.file, "config", "c", "", "take credentials, profiles, MIBs and the device's settings from this `FILE`")
+	f.StringVar(&o.credential, "credential", "", "the `NAME` of one of the file's credentials")
+	f.StringVar(&o.target, "target", "", "the device's `HOST[:PORT]`, in place of the argument")
+	f.StringSliceVar(&o.profiles, "profile", nil, "poll these `PROFILES` (default all that the device supports)")
+	f.StringSliceVar(&o.objects, "object", nil, "poll these `OBJECTS`, by name or OID")
+	f.StringArrayVar(&o.contexts, "context", nil, "poll the context with this `NAME` (repeatable; default all that are found)")
+	f.StringArrayVar(&o.mibs, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
+	f.StringVar(&o.timeout, "timeout", "", "the `TIME` to wait for each answer (default 2s)")
+	f.IntVar(&o.rows, "rows", 0, "show only the first `N` rows of each table")
+	f.BoolVar(&o.json, "json", false, "print the rows as collect --json does, and the rest on standard error")
+	f.StringVar(&o.record, "record", "", "also walk the whole device into a .snmprec `FILE`, for simulate")
+	return cmd
+}
+
+// config returns a configuration whose only target is the device.
+func (o *probeOptions) config() (c *config.Config, err error) {
+	t := &config.Target{}
+	if err := config.Set(t, "address", o.target); err != nil {
+		return nil, err
+	}
+	if c = config.Default(); o.file != "" {
+		if c, err = config.Read(o.file, config.AllRoles()); err != nil {
+			return nil, err
+		}
+		c.Collectors = nil
+		if err := c.Validate(config.AllRoles(), nil); err != nil {
+			return nil, err
+		}
+		if i := slices.IndexFunc(c.Targets, func(own *config.Target) bool { return own.Address == t.Address || own.Name == o.target }); i >= 0 {
+			t = c.Targets[i]
+		}
+	}
+	c.Targets, c.TargetsFile = []*config.Target{t}, ""
+	var mistakes flagMistakes
+	mistakes.add("mibs", config.Set(c, "mibs", o.mibs...))
+	mistakes.add("timeout", config.Set(t, "timeout", given(o.timeout)...))
+	o.chooseCredential(c, t, &mistakes)
+	if o.contexts != nil {
+		t.Contexts, t.Discover = nil, false
+		mistakes.add("context", config.Set(t, "contexts", o.contexts...))
+	} else if len(t.Contexts) == 0 {
+		t.Discover = true
+	}
+	if o.profiles != nil || o.objects != nil {
+		t.Profiles = o.profiles
+	}
+	if o.objects != nil {
+		p := &config.Profile{Interval: c.Profiles["system"].Interval}
+		for _, name := range o.objects {
+			p.Objects = append(p.Objects, config.Object{Name: name})
+		}
+		c.Profiles["objects"], t.Profiles = p, append(t.Profiles, "objects")
+	}
+	if len(mistakes) > 0 {
+		return nil, errors.Join(mistakes...)
+	}
+	return c, c.Validate(config.AllRoles(), nil)
+}
+
+func (o *probeOptions) chooseCredential(c *config.Config, t *config.Target, mistakes *flagMistakes) {
+	if t.Credential = cmp.Or(o.credential, t.Credential); o.file != "" && o.community == "" && o.user == "" {
+		return
+	}
+	secret := func(flag, variable string, wanted bool) config.Secret {
+		if wanted {
+			flag = cmp.Or(flag, os.Getenv(variable))
+		}
+		return config.NewSecret(flag)
+	}
+	credential := &config.Credential{
+		User: o.user, Community: secret(o.community, communityVariable, o.user == ""),
+		AuthPassword: secret(o.authPassword, "MEDIATOR_AUTH_PASSWORD", o.auth != ""),
+		PrivPassword: secret(o.privPassword, "MEDIATOR_PRIV_PASSWORD", o.priv != ""),
+	}
+	if credential.User == "" && credential.Community.Empty() {
+		mistakes.add("community", errors.New("or --user is required: there is no default community"))
+	}
+	mistakes.add("snmp-version", config.Set(credential, "version", given(o.version)...))
+	mistakes.add("auth", config.Set(credential, "auth", given(o.auth)...))
+	mistakes.add("priv", config.Set(credential, "priv", given(o.priv)...))
+	c.Credentials[flagCredential], t.Credential = credential, flagCredential
+}

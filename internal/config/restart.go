@@ -1,0 +1,27 @@
+package config
+
+import "reflect"
+
+// NeedRestart returns the keys that differ between two configurations, and that
+// a running process can't take up.
+func NeedRestart(old, next *Config) (keys []string) {
+	note := func(key string, changed bool) {
+		if changed {
+			keys = append(keys, key)
+		}
+	}
+	note("data_dir", old.DataDir != next.DataDir)
+	note("node", old.Node != next.Node)
+	note("log.format", old.Log.Format != next.Log.Format)
+	note("http.listen", old.HTTP.Listen != next.HTTP.Listen)
+	before, after := reflect.ValueOf(old.Bus), reflect.ValueOf(next.Bus)
+	for _, k := range keysOf(before.Type()) {
+		note("bus."+k.name, !reflect.DeepEqual(before.FieldByIndex(k.Index).Interface(), after.FieldByIndex(k.Index).Interface()))
+	}
+	note("traps.listen", !reflect.DeepEqual(old.Traps.Listen, next.Traps.Listen))
+	note("traps.engine_id", old.Traps.EngineID != next.Traps.EngineID)
+	note("traps.max_sources", old.Traps.MaxSources != next.Traps.MaxSources)
+	note("traps.receive_buffer", old.Traps.ReceiveBuffer != next.Traps.ReceiveBuffer)
+	note("polling.concurrency", old.Polling.Concurrency != next.Polling.Concurrency)
+	return keys
+}
