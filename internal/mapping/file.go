@@ -117,7 +117,8 @@ func (m *Mapping) parseElement(words []string) error {
 		return fmt.Errorf("the name %q must be a letter and then letters, digits and _", e.Name)
 	case m.numbers[e.Number]:
 		return fmt.Errorf("the number %d is already taken", e.Number)
-	case m.byObject[e.Object] != nil:
+	// A line may take ifName or ifDescr from IANA's elements, which nfacctd shows only in hex.
+	case m.byObject[e.Object] != nil && (m.byObject[e.Object].Enterprise != 0 || e.Object == IfIndex):
 		return fmt.Errorf("%s is already the element %s", e.Object, m.byObject[e.Object].Name)
 	case m.names[strings.ToLower(e.Name)]:
 		return fmt.Errorf("the name %s is already taken", e.Name)
