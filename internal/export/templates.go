@@ -23,7 +23,12 @@ type template struct {
 	sentAt, usedAt time.Duration
 	place          *list.Element // nil once its IDs are given up
 
-	// What it is charged to.
+	owner owner
+}
+
+// owner is what a template is charged to: the device that first needed it. A
+// device's notifications and polls are charged apart, since anyone can forge the former.
+type owner struct {
 	device       netip.Addr
 	notification bool
 }
@@ -36,12 +41,12 @@ type templates struct {
 	unused      uint16     // the lowest ID that was never given out
 	free        []uint16
 
-	byDevice      map[netip.Addr]int
+	byOwner       map[owner]int
 	notifications int
 }
 
 func newTemplates(limit int) templates {
-	return templates{limit: limit, byKey: map[templateKey]*template{}, byUse: list.New(), unused: firstFreeID, byDevice: map[netip.Addr]int{}}
+	return templates{limit: limit, byKey: map[templateKey]*template{}, byUse: list.New(), unused: firstFreeID, byOwner: map[owner]int{}}
 }
 
 // deviceShare is how many IDs one device may hold where they can't be withdrawn.
@@ -59,10 +64,11 @@ func (e *Encoder) acquire(p *plan) *template {
 	t := p.template
 	if t == nil || t.place == nil || p.contextInOptions && t.key != key {
 		if t = e.templates.byKey[key]; t == nil {
-			if !e.makeRoom(p) {
+			by := owner{e.header.Device, p.kind.notification}
+			if !e.makeRoom(len(p.templates), by) {
 				return nil
 			}
-			t = e.templates.add(key, len(p.templates), e.header.Device, p.kind.notification)
+			t = e.templates.add(key, len(p.templates), by)
 			e.out.Counts.Defined += len(t.ids)
 		}
 		p.template = t
@@ -75,10 +81,10 @@ func (e *Encoder) acquire(p *plan) *template {
 // makeRoom frees IDs for a new definition. Over UDP it can only wait for them,
 // so there no device may take more than its share, and notifications, whose
 // shapes their senders choose, leave a quarter for polls.
-func (e *Encoder) makeRoom(p *plan) bool {
-	ts, need := &e.templates, len(p.templates)
+func (e *Encoder) makeRoom(need int, by owner) bool {
+	ts := &e.templates
 	for ts.held+need > ts.limit || e.Datagrams &&
-		(ts.byDevice[e.header.Device]+need > deviceShare(ts.limit) || p.kind.notification && ts.notifications+need > ts.limit*3/4) {
+		(ts.byOwner[by]+need > deviceShare(ts.limit) || by.notification && ts.notifications+need > ts.limit*3/4) {
 		if ts.held == 0 {
 			return false
 		}
@@ -105,9 +111,9 @@ func (e *Encoder) withdraw(t *template) {
 	e.out.Counts.Withdrawn += len(t.ids)
 }
 
-func (ts *templates) add(key templateKey, count int, device netip.Addr, notification bool) *template {
+func (ts *templates) add(key templateKey, count int, by owner) *template {
 	key.engineID, key.context = strings.Clone(key.engineID), strings.Clone(key.context) // they are views of a batch
-	t := &template{key: key, ids: make([]uint16, count), device: device, notification: notification}
+	t := &template{key: key, ids: make([]uint16, count), owner: by}
 	for i := range t.ids {
 		if len(ts.free) > 0 {
 			t.ids[i], ts.free = ts.free[0], ts.free[1:]
@@ -129,10 +135,10 @@ func (ts *templates) remove(t *template) {
 }
 
 func (ts *templates) charge(t *template, ids int) {
-	if ts.held += ids; t.notification {
+	if ts.held += ids; t.owner.notification {
 		ts.notifications += ids
 	}
-	if ts.byDevice[t.device] += ids; ts.byDevice[t.device] == 0 {
-		delete(ts.byDevice, t.device)
+	if ts.byOwner[t.owner] += ids; ts.byOwner[t.owner] == 0 {
+		delete(ts.byOwner, t.owner)
 	}
 }
