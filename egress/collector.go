@@ -39,6 +39,7 @@ type collector struct {
 	session *session
 	opened  chan struct{} // closed, and replaced, when a session opens
 	dialing bool
+	hangUp  context.CancelFunc // ends the attempt to connect, if there is one
 	up      bool
 	since   time.Time
 	fault   string
@@ -84,7 +85,9 @@ func (c *collector) change(s *settings) {
 	}
 	c.settings.Store(s)
 	c.mu.Lock()
-	clear(c.named)
+	if clear(c.named); c.hangUp != nil {
+		c.hangUp()
+	}
 	c.mu.Unlock()
 	signal(c.changed)
 }
@@ -92,9 +95,9 @@ func (c *collector) change(s *settings) {
 func (c *collector) keepConnected(ctx context.Context) {
 	var wait time.Duration
 	for ctx.Err() == nil {
-		s, began := c.settings.Load(), time.Now()
-		err := c.connect(ctx, s)
-		if err == nil || ctx.Err() != nil {
+		began := time.Now()
+		s, err := c.connect(ctx)
+		if err == nil || ctx.Err() != nil || s != c.settings.Load() {
 			wait = 0
 			continue
 		}
@@ -110,10 +113,15 @@ func (c *collector) keepConnected(ctx context.Context) {
 	c.setUp(false, nil)
 }
 
-// connect runs one session. It returns nil if the session ended because we wanted it to.
-func (c *collector) connect(ctx context.Context, s *settings) error {
-	c.setSession(nil, true)
-	conn, err := transport.Dial(ctx, s.url, s.transport(c.exporter.node))
+// connect runs one session. Its error is nil if the session ended because we wanted it to.
+func (c *collector) connect(ctx context.Context) (*settings, error) {
+	attempt, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	c.mu.Lock()
+	s := c.settings.Load()
+	c.dialing, c.hangUp = true, hangUp
+	c.mu.Unlock()
+	conn, err := transport.Dial(attempt, s.url, s.transport(c.exporter.node))
 	if err == nil {
 		session := newSession(c, s, conn)
 		c.setUp(true, nil)
@@ -121,7 +129,7 @@ func (c *collector) connect(ctx context.Context, s *settings) error {
 		err = session.run(ctx)
 	}
 	c.setSession(nil, err == nil)
-	return err
+	return s, err
 }
 
 func (c *collector) setSession(s *session, dialing bool) {
