@@ -40,7 +40,6 @@ func newRootCommand() *cobra.Command {
 		newRunCommand(),
 		newCheckCommand(),
 		newProbeCommand(),
-		newSchemaCommand(),
 		newVersionCommand(),
 		newCollectCommand(),
 		newMIBCommand(),
