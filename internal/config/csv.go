@@ -62,6 +62,7 @@ func findHeader(text string) (best *sheet) {
 	for _, separator := range ",;\t|" {
 		s := &sheet{Reader: csv.NewReader(strings.NewReader(text))}
 		s.Comma, s.FieldsPerRecord, s.TrimLeadingSpace = separator, -1, separator != '\t'
+		s.LazyQuotes = true // for 19" rack, and ="0123"
 		for range maxTitleLines {
 			row, err := s.Read()
 			if errors.Is(err, io.EOF) {
@@ -122,19 +123,33 @@ func (v *validator) readTargetsFile() (paths []string) {
 	v.checkHeader(s)
 	for {
 		row, err := s.Read()
-		var syntax *csv.ParseError
-		if errors.As(err, &syntax) {
-			v.failRow(syntax.StartLine, "not valid CSV: %v", syntax.Err)
-			continue
-		} else if err != nil {
-			return paths
+		if err != nil {
+			return paths // with lazy quotes and rows of any length, the only error is the end
 		}
 		line, _ := s.FieldPos(0)
-		if t := v.readRow(s, row, line, guessed); t != nil {
+		if s.swallows(row) {
+			v.failRow(line, "a quote on this line is never closed, so it takes in the rows after it")
+		} else if t := v.readRow(s, row, line, guessed); t != nil {
 			v.Targets, paths = append(v.Targets, t), append(paths, item("targets_file", line))
 		}
 	}
 }
+
+// swallows reports whether a cell has taken in later rows. A note may well have
+// several lines, but not ones that look like rows.
+func (s *sheet) swallows(row []string) bool {
+	for i, cell := range row {
+		_, later, broken := strings.Cut(strings.TrimSpace(cell), "\n")
+		list := i < len(s.keys) && slices.Contains(listColumns(), s.keys[i])
+		ours := i < len(s.keys) && s.keys[i] != "" && !list
+		if broken && (ours || strings.Count(later, string(s.Comma)) >= max(len(s.keys)-1, 1)) {
+			return true
+		}
+	}
+	return false
+}
+
+func listColumns() []string { return []string{"profiles", "contexts", "other_addresses"} }
 
 func (v *validator) failRow(line int, format string, args ...any) {
 	v.problems = append(v.problems, Problem{File: v.csv, Line: line, Message: fmt.Sprintf(format, args...)})
@@ -151,88 +166,5 @@ func (v *validator) checkHeader(s *sheet) {
 		} else if closest, ok := suggest.Closest(heading, maps.Keys(long)); ok && key == "" && len(heading) > 5 && heading[:2] == closest[:2] && !slices.Contains(s.keys, long[closest]) {
 			v.failRow(s.line, "unknown column %q; did you mean %s?", s.headings[i], long[closest])
 		}
-	}
-}
-
-func (v *validator) readRow(s *sheet, row []string, line int, guessed bool) *Target {
-	cells := map[string]string{}
-	repeatsHeader := true
-	for i, cell := range row {
-		if cell = strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }); cell == "" {
-			continue
-		} else if i == 0 && cell[0] == '#' {
-			return nil
-		} else if i >= len(s.keys) {
-			v.failRow(line, "has more cells than the header's %d: put quotes around a cell that holds %q", len(s.keys), s.Comma)
-			return nil
-		}
-		repeatsHeader = repeatsHeader && foldHeading(cell) == foldHeading(s.headings[i])
-		// ="0123" is how people stop a spreadsheet from making a number of text.
-		if len(cell) > 2 && strings.HasPrefix(cell, `="`) && strings.HasSuffix(cell, `"`) {
-			cell = cell[2 : len(cell)-1]
-		}
-		cells[s.keys[i]] = cell
-	}
-	if repeatsHeader {
-		return nil // so is a blank row
-	}
-	path := item("targets_file", line)
-	v.lines[path] = line
-	t := &Target{}
-	for _, key := range slices.Sorted(maps.Keys(cells)) {
-		if guessed && key != "" && key != "name" && strings.ContainsFunc(cells[key], func(r rune) bool { return r > unicode.MaxASCII }) {
-			v.fail(path+"."+key, "has text that is not UTF-8, so its octets are ambiguous: save the file as CSV UTF-8")
-		} else if err := setCell(t, key, cells); err != nil {
-			v.fail(path+"."+key, "%v", err)
-		}
-	}
-	v.rowCredential(t, path, cells)
-	return t
-}
-
-func setCell(t *Target, key string, cells map[string]string) error {
-	cell := cells[key]
-	switch key {
-	case "", columnCommunity, columnVersion:
-		return nil
-	case "port":
-		if t.Address.Host == "" {
-			return nil // the address has its own mistake
-		}
-		if t.Address.Port != 161 && fmt.Sprint(t.Address.Port) != cell {
-			return errors.New("differs from the port in the address")
-		}
-		return t.Address.UnmarshalText([]byte("[" + t.Address.Host + "]:" + cell))
-	case "profiles", "contexts", "other_addresses":
-		return Set(t, key, strings.FieldsFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;|", r) })...)
-	case "interval", "timeout":
-		if strings.Trim(cell, "0123456789") == "" {
-			cell += "s"
-		}
-	}
-	return Set(t, key, cell)
-}
-
-// rowCredential gives a row with its own community a credential to itself.
-func (v *validator) rowCredential(t *Target, path string, cells map[string]string) {
-	community, err := expand(cells[columnCommunity])
-	switch {
-	case err != nil:
-		v.fail(path+".community", "%v", err)
-	case community == "":
-	case t.Credential != "":
-		v.fail(path+".community", "a row gives a credential or a community, not both")
-	default:
-		c := &Credential{Name: "(" + t.Address.String() + ")", Version: "2c", Community: NewSecret(community)}
-		if version := cells[columnVersion]; version != "" {
-			if err := Set(c, columnVersion, version); err != nil {
-				v.fail(path+".version", "%v", err)
-			}
-		}
-		if other := v.rowCredentials[c.Name]; other != nil && other.Community.Reveal() != community {
-			c.Name += path
-		}
-		c.validate(v, path)
-		v.rowCredentials[c.Name], t.Credential = c, c.Name
 	}
 }

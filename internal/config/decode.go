@@ -44,8 +44,10 @@ func (k key) secret() bool { return k.Type == reflect.TypeFor[Secret]() }
 func join(path, name string) string { return strings.TrimPrefix(path+"."+name, ".") }
 
 func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string, tag reflect.StructTag) {
-	if d.budget--; d.budget < 0 {
-		d.source.fail("", "the file's aliases expand too far")
+	if v.Kind() == reflect.Pointer {
+		v = allocate(v)
+	}
+	if !d.spend() {
 		return
 	}
 	if d.source.lines[path] == 0 {
@@ -53,9 +55,6 @@ func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string, tag reflect
 	}
 	if n.Kind == yaml.AliasNode {
 		n = n.Alias
-	}
-	if v.Kind() == reflect.Pointer {
-		v = allocate(v)
 	}
 	isText := isText(v.Type())
 	switch {
@@ -75,6 +74,13 @@ func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string, tag reflect
 	default:
 		d.source.fail(path, "must be a mapping of keys to values")
 	}
+}
+
+func (d *decoder) spend() bool {
+	if d.budget--; d.budget < 0 {
+		d.source.fail("", "the file's aliases expand too far")
+	}
+	return d.budget >= 0
 }
 
 func allocate(pointer reflect.Value) reflect.Value {
@@ -105,7 +111,7 @@ func (d *decoder) list(n *yaml.Node, v reflect.Value, path string, tag reflect.S
 // pairs visits a mapping's keys, and then those it merges in with <<.
 func (d *decoder) pairs(n *yaml.Node, path string, visit func(name string, value *yaml.Node)) {
 	seen := map[string]int{}
-	for queue := []*yaml.Node{n}; len(queue) > 0 && d.budget > 0; queue, d.budget = queue[1:], d.budget-1 {
+	for queue := []*yaml.Node{n}; len(queue) > 0 && d.spend(); queue = queue[1:] {
 		m := queue[0]
 		switch m.Kind {
 		case yaml.AliasNode:

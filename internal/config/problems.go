@@ -64,7 +64,7 @@ func item(path string, i int) string { return path + "[" + strconv.Itoa(i) + "]"
 
 // locate finds the line of a key, or of the nearest key around it.
 func (s *source) locate(path string) Problem {
-	p := Problem{File: s.file, Key: path}
+	p := Problem{File: s.file, Line: s.lines[path], Key: path}
 	for at := path; at != "" && p.Line == 0; at = at[:max(strings.LastIndexAny(at, ".["), 0)] {
 		p.Line = s.lines[at]
 	}
@@ -117,10 +117,7 @@ func (s *source) err() error {
 		return nil
 	}
 	slices.SortStableFunc(s.problems, func(a, b Problem) int {
-		if (a.File == s.file) != (b.File == s.file) {
-			return map[bool]int{true: -1, false: 1}[a.File == s.file]
-		}
-		return cmp.Compare(a.Line, b.Line)
+		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line))
 	})
 	return s.problems
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net"
@@ -92,9 +93,7 @@ func (t *Target) validate(v *validator, path string) {
 	if t.Address.Host == "" {
 		v.fail(path+".address", "is required")
 	}
-	if t.Credential == "" && len(v.Credentials) == 1 {
-		t.Credential = slices.Collect(maps.Keys(v.Credentials))[0]
-	}
+	t.Credential = cmp.Or(t.Credential, v.onlyCredential())
 	credential := v.credential(path+".credential", t.Credential)
 	if t.WriteCredential != "" {
 		v.credential(path+".write_credential", t.WriteCredential)
@@ -161,6 +160,9 @@ func (v *validator) validateTargets(paths []string) {
 	}
 	first := map[poll]string{}
 	for i, t := range v.Targets {
+		if v.failed[paths[i]] {
+			continue
+		}
 		t.validate(v, paths[i])
 		contexts := t.Contexts
 		if len(contexts) == 0 {

@@ -161,3 +161,11 @@ func (v *validator) credential(path, name string) *Credential {
 	}
 	return nil
 }
+
+// onlyCredential returns the name that a target may leave out, if there is one.
+func (v *validator) onlyCredential() string {
+	if len(v.Credentials) != 1 {
+		return ""
+	}
+	return slices.Collect(maps.Keys(v.Credentials))[0]
+}
