@@ -40,7 +40,7 @@ type Session interface {
 type Listener struct {
 	url      URL
 	options  Options
-	datagram *net.UDPConn // of UDP
+	datagram *net.UDPConn // of UDP and DTLS
 	accepter net.Listener // of every other transport
 	sessions int
 	idle     time.Duration
@@ -56,12 +56,10 @@ func Listen(ctx context.Context, u URL, o Options) (*Listener, error) {
 	l := &Listener{url: u, options: o, sessions: maxSessions, idle: idleLimit}
 	var err error
 	switch u.Scheme {
-	case "udp":
+	case "udp", "dtls":
 		l.datagram, err = listenUDP(ctx, u)
 	case "tcp", "tls":
 		l.accepter, err = (&net.ListenConfig{KeepAliveConfig: keepAlive()}).Listen(ctx, "tcp", u.Address)
-	case "dtls":
-		l.accepter, err = listenDTLS(u, o)
 	case "sctp":
 		l.accepter, err = listenSCTP(ctx, u)
 	default:
@@ -82,7 +80,7 @@ func Listen(ctx context.Context, u URL, o Options) (*Listener, error) {
 func (l *Listener) URL() URL { return l.url }
 
 // Datagram reports whether messages may be lost or come out of order.
-func (l *Listener) Datagram() bool { return l.url.Scheme == "udp" || l.url.Scheme == "dtls" }
+func (l *Listener) Datagram() bool { return l.datagram != nil }
 
 // Close releases a listener that will not be served.
 func (l *Listener) Close() error {
@@ -100,11 +98,14 @@ func (l *Listener) Serve(ctx context.Context, open func(peer string) Session) er
 	inner, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer l.Close()
-	context.AfterFunc(inner, func() { l.Close() })
 	var err error
-	if l.datagram != nil {
-		err = l.serveUDP(open)
-	} else {
+	switch l.url.Scheme {
+	case "udp":
+		err = l.serveUDP(inner, open)
+	case "dtls":
+		err = l.serveUDP(inner, func(peer string) Session { return &dtlsSession{listener: l, peer: peer, open: open} })
+	default:
+		context.AfterFunc(inner, func() { l.Close() })
 		err = l.accept(inner, &running, open)
 	}
 	if ctx.Err() != nil {
@@ -161,8 +162,6 @@ func (l *Listener) receive(ctx context.Context, c net.Conn, to Session) error {
 	switch l.url.Scheme {
 	case "sctp":
 		return receiveSCTP(c, to)
-	case "dtls":
-		return receiveDTLS(ctx, c, l.idle, to)
 	case "tls":
 		config, err := l.options.serverTLS()
 		if err != nil {

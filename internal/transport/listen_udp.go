@@ -13,15 +13,11 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 )
 
-// datagramListener has a receive buffer that takes a large poll in one burst.
-func datagramListener() net.ListenConfig {
-	return net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) error {
+// listenUDP asks for a receive buffer that takes a large poll in one burst.
+func listenUDP(ctx context.Context, u URL) (*net.UDPConn, error) {
+	config := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) error {
 		return c.Control(func(fd uintptr) { growReadBuffer(int(fd), readBuffer) })
 	}}
-}
-
-func listenUDP(ctx context.Context, u URL) (*net.UDPConn, error) {
-	config := datagramListener()
 	c, err := config.ListenPacket(ctx, "udp", u.Address)
 	if err != nil {
 		return nil, err
@@ -38,15 +34,17 @@ type udpSession struct {
 
 type udpSessions = simplelru.LRU[netip.AddrPort, *udpSession]
 
-func (l *Listener) serveUDP(open func(string) Session) error {
+func (l *Listener) serveUDP(ctx context.Context, open func(string) Session) error {
 	sessions, err := simplelru.NewLRU[netip.AddrPort, *udpSession](l.sessions, nil)
 	if err != nil {
 		return err
 	}
 	defer endIdle(sessions, 0)
+	// The socket stays open until then, for DTLS to say goodbye on.
+	defer context.AfterFunc(ctx, func() { _ = l.datagram.SetReadDeadline(time.Now()) })()
 	for buffer := make([]byte, maxMessage); ; {
 		endIdle(sessions, l.idle)
-		if err := l.datagram.SetReadDeadline(time.Now().Add(l.idle / 8)); err != nil {
+		if err := l.datagram.SetReadDeadline(time.Now().Add(l.idle / 8)); err != nil || ctx.Err() != nil {
 			return err
 		}
 		if err := l.readUDP(buffer, sessions, open); !errors.Is(err, os.ErrDeadlineExceeded) {
@@ -63,6 +61,9 @@ func (l *Listener) readUDP(buffer []byte, sessions *udpSessions, open func(strin
 		}
 		s, known := sessions.Get(peer)
 		if !known {
+			if l.url.Secure() && !startsHandshake(buffer[:n]) {
+				continue
+			}
 			if sessions.Len() == l.sessions {
 				_, oldest, _ := sessions.RemoveOldest()
 				oldest.End(fmt.Errorf("forgotten, as the longest silent of %d sessions", l.sessions))

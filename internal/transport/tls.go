@@ -118,6 +118,9 @@ func nameRefused(err error) error {
 	if errors.As(err, &bad) && len(bad.UnverifiedCertificates) > 0 {
 		return fmt.Errorf("refused the certificate %s: %w", describe(bad.UnverifiedCertificates[0]), bad.Err)
 	}
+	if strings.Contains(err.Error(), "required client verification") { // pion/dtls does not export it
+		return errors.New("the exporter sent no certificate")
+	}
 	return err
 }
 
