@@ -4,15 +4,11 @@ import (
 	"cmp"
 	"encoding/hex"
 	"errors"
-	"math/bits"
 	"net/netip"
-	"slices"
 
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
 )
-
-const ifIndex oid.OID = "\x2b\x06\x01\x02\x01\x02\x02\x01\x01" // 1.3.6.1.2.1.2.2.1.1
 
 var errNoOID = errors.New("no MIB field options give its OID")
 
@@ -23,6 +19,7 @@ type assembly struct {
 	template *template
 	cells    []cell
 	used     []bool
+	flat     []placedRow
 	// The record's own context wins over that of field options (RFC 8038 section 5.6).
 	hasEngineID, hasContext bool
 }
@@ -46,6 +43,8 @@ func (m *message) addRecord(t *template, values []string) error {
 	}
 	a.takeIndexedRows()
 	a.takeFlatRows()
+	a.takeBareIndexes()
+	a.addFlatRows()
 	a.takeRest()
 	a.settleContext()
 	m.records = append(m.records, a.Record)
@@ -55,7 +54,8 @@ func (m *message) addRecord(t *template, values []string) error {
 // takeHeader takes the first of each element that has a place of its own in a Record.
 func (a *assembly) takeHeader(id elementID, raw string) bool {
 	switch {
-	case id >= observationTimeSeconds && id <= observationTimeNanoseconds && a.Time.Equal(a.header.Time):
+	case id == paddingOctets:
+	case id.observationTime() && a.template.times == 1: // two are a span, as in reliability statistics
 		at, ok := a.element(id).typ.instant(raw)
 		if ok {
 			a.Time = at
@@ -107,89 +107,6 @@ func (m *message) cell(t *template, position int, raw string, entry oid.OID) (ce
 	return cell{object: o.object, typ: typ, raw: raw, value: v}, nil
 }
 
-// takeIndexedRows makes a row of the values that have the same mibIndexIndicator
-// (RFC 8038 section 5.8.5), unless the catalog has them in unrelated tables.
-func (a *assembly) takeIndexedRows() {
-	type key struct {
-		indicator uint64
-		entry     oid.OID
-	}
-	var keys []key
-	members := map[key][]int{}
-	for i := range a.cells {
-		k := key{indicator: a.fieldOptions(a.template, i).index & (1<<min(len(a.cells), 64) - 1)}
-		if k.indicator == 0 || a.cells[i].object == "" {
-			continue
-		}
-		if entry, _ := a.cells[i].object.Parent(); entry != "" && a.object(entry).known != nil {
-			k.entry = a.base(entry)
-		}
-		if members[k] == nil {
-			keys = append(keys, k)
-		}
-		members[k] = append(members[k], i)
-	}
-	var shown uint64 // the index fields of rows that have a column
-	for _, k := range keys {
-		if slices.ContainsFunc(members[k], func(i int) bool { return k.indicator>>i&1 == 0 }) {
-			shown |= k.indicator
-		}
-	}
-	for _, k := range keys {
-		a.takeIndexedRow(k.indicator, members[k], shown)
-	}
-}
-
-func (a *assembly) takeIndexedRow(indicator uint64, members []int, shown uint64) {
-	var index, columns []cell
-	for _, i := range members {
-		if a.used[i] = true; indicator>>i&1 == 0 {
-			columns = append(columns, a.cells[i])
-		}
-	}
-	if columns == nil && indicator&^shown == 0 {
-		return // INDEX objects that index only themselves, and are shown with their row
-	}
-	for rest := indicator; rest != 0; rest &= rest - 1 {
-		i := bits.TrailingZeros64(rest)
-		c := a.cells[i]
-		if c.typ == "" {
-			c, _ = a.elementCell(a.template.fields[i].id, "") // a list or a header indexes nothing
-		} else if id := a.template.fields[i].id; (id == ingressInterface || id == egressInterface) && c.typ.unsigned() && unsigned(c.raw) < 1<<31 {
-			c.object, c.value.Type = ifIndex, Integer
-		}
-		index, a.used[i] = append(index, c), true
-	}
-	owners := columns
-	if owners == nil {
-		owners = a.cells[members[len(members)-1]:][:1]
-	}
-	a.Rows = append(a.Rows, a.indexedRow(a.entryOf(owners), index, columns))
-}
-
-// takeFlatRows finds each mibObjectIdentifier that holds an instance of the value
-// after it. The values that follow share that instance's suffix.
-func (a *assembly) takeFlatRows() {
-	for i, f := range a.template.fields {
-		if f.id != mibObjectIdentifier || a.used[i] {
-			continue
-		}
-		end := i + 1
-		for end < len(a.cells) && !a.used[end] && a.cells[end].object != "" {
-			end++
-		}
-		columns := a.cells[i+1 : end]
-		instance, valid := oid.FromBER(a.cells[i].raw)
-		if !valid || len(columns) == 0 || !instance.Under(columns[0].object) {
-			continue
-		}
-		a.Rows = append(a.Rows, a.flatRow(a.entryOf(columns), instance.After(columns[0].object), columns))
-		for j := i; j < end; j++ {
-			a.used[j] = true
-		}
-	}
-}
-
 func (a *assembly) takeRest() {
 	var scalars []cell
 	d := describer{names: a.names}
@@ -208,22 +125,24 @@ func (a *assembly) takeRest() {
 	}
 }
 
-// describeMapped displays an element that is named after a MIB object as that object.
+// describeMapped displays an element that stands for a MIB object as that object.
 func (a *assembly) describeMapped(d *describer, id elementID, c cell) Value {
 	if c.object = a.element(id).object; c.object == "" || c.value.Items != nil {
 		return c.value
 	}
-	if a.object(c.object).syntax.Base == mib.ObjectIdentifier && c.typ == typeOctets {
-		if exact, valid := OID.exact(c.raw); valid {
-			c.typ, c.value.Type, c.value.Value = OID, OID, exact
+	if a.object(c.object).syntax.Base == mib.ObjectIdentifier && c.typ == typeString {
+		if o, err := oid.Parse(c.raw); err == nil {
+			c.typ, c.raw = OID, string(o.AppendBER(nil))
 		}
 	}
 	a.recogniseNotification(&a.Record, &c)
-	return d.describe(&c)
+	v := d.describe(&c)
+	v.Name = c.value.Name
+	return v
 }
 
-// settleContext moves the context of field options to the record, if all its MIB
-// values agree on it.
+// settleContext moves the context and the capture time of field options to the
+// record, if all its MIB values agree on them.
 func (a *assembly) settleContext() {
 	settle := func(own bool, shared *string, of func(*Value) *string) {
 		var first *string
@@ -245,4 +164,5 @@ func (a *assembly) settleContext() {
 	}
 	settle(a.hasEngineID, &a.EngineID, func(v *Value) *string { return &v.EngineID })
 	settle(a.hasContext, &a.Context, func(v *Value) *string { return &v.Context })
+	settle(false, &a.Captured, func(v *Value) *string { return &v.Captured })
 }

@@ -15,33 +15,35 @@ import (
 type elementID uint64
 
 const (
-	ingressInterface            elementID = 10
-	egressInterface             elementID = 14
-	templateID                  elementID = 145
-	flowID                      elementID = 148
-	informationElementIndex     elementID = 287
-	informationElementID        elementID = 303
-	observationTimeSeconds      elementID = 322
-	observationTimeNanoseconds  elementID = 325
-	informationElementDataType  elementID = 339
-	informationElementName      elementID = 341
-	privateEnterpriseNumber     elementID = 346
-	originalExporterIPv4Address elementID = 403
-	originalExporterIPv6Address elementID = 404
-	mibObjectValueInteger       elementID = 434
-	mibObjectValueCounter       elementID = 439
-	mibObjectValueTable         elementID = 443
-	mibObjectValueRow           elementID = 444
-	mibObjectIdentifier         elementID = 445
-	mibSubIdentifier            elementID = 446
-	mibIndexIndicator           elementID = 447
-	mibCaptureTimeSemantics     elementID = 448
-	mibContextEngineID          elementID = 449
-	mibContextName              elementID = 450
-	mibObjectName               elementID = 451
-	mibObjectDescription        elementID = 452
-	mibObjectSyntax             elementID = 453
-	mibModuleName               elementID = 454
+	ingressInterface              elementID = 10
+	egressInterface               elementID = 14
+	templateID                    elementID = 145
+	flowID                        elementID = 148
+	paddingOctets                 elementID = 210
+	informationElementIndex       elementID = 287
+	informationElementID          elementID = 303
+	observationTimeSeconds        elementID = 322
+	observationTimeNanoseconds    elementID = 325
+	informationElementDataType    elementID = 339
+	informationElementDescription elementID = 340
+	informationElementName        elementID = 341
+	privateEnterpriseNumber       elementID = 346
+	originalExporterIPv4Address   elementID = 403
+	originalExporterIPv6Address   elementID = 404
+	mibObjectValueInteger         elementID = 434
+	mibObjectValueCounter         elementID = 439
+	mibObjectValueTable           elementID = 443
+	mibObjectValueRow             elementID = 444
+	mibObjectIdentifier           elementID = 445
+	mibSubIdentifier              elementID = 446
+	mibIndexIndicator             elementID = 447
+	mibCaptureTimeSemantics       elementID = 448
+	mibContextEngineID            elementID = 449
+	mibContextName                elementID = 450
+	mibObjectName                 elementID = 451
+	mibObjectDescription          elementID = 452
+	mibObjectSyntax               elementID = 453
+	mibModuleName                 elementID = 454
 )
 
 // reverseEnterprise marks the reverse direction of an IANA element (RFC 5103 section 6.1).
@@ -52,6 +54,10 @@ func (id elementID) enterprise() uint32 { return uint32(id >> 16) }
 // mibValue is true of the nine mibObjectValue elements that are no list.
 func (id elementID) mibValue() bool { return id >= mibObjectValueInteger && id < mibObjectValueTable }
 func (id elementID) mibList() bool  { return id == mibObjectValueTable || id == mibObjectValueRow }
+
+func (id elementID) observationTime() bool {
+	return id >= observationTimeSeconds && id <= observationTimeNanoseconds
+}
 
 func (id elementID) String() string {
 	if id.enterprise() == 0 {
@@ -72,7 +78,7 @@ func (id elementID) mibType(length int) Type {
 type element struct {
 	name string
 	typ  Type
-	// object is the MIB object that has the same name as an enterprise's element.
+	// object is the MIB object that an element of the mapped form stands for.
 	object oid.OID
 }
 

@@ -50,7 +50,7 @@ func (r *Record) AppendJSON(b []byte) []byte {
 	b = appendText(b, "engine_id", r.EngineID)
 	b = appendString(appendKey(b, "context"), r.Context)
 	b = strconv.AppendUint(appendKey(b, "domain"), uint64(r.Domain), 10)
-	b = appendText(b, "exporter", r.Exporter)
+	b = appendText(appendText(b, "exporter", r.Exporter), "captured", r.Captured)
 	b = appendText(appendText(b, "notification", r.Notification), "notification_oid", r.NotificationOID)
 	b = appendList(b, "scalars", r.Scalars, appendValue)
 	b = appendList(b, "rows", r.Rows, appendRow)

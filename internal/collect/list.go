@@ -25,8 +25,12 @@ func (a *assembly) takeRows(id elementID, o fieldOptions, raw string) error {
 	}
 	if r.rest == "" && id == mibObjectValueTable {
 		a.Rows = append(a.Rows, a.emptyTable(o.object))
-		if !a.hasEngineID && !a.hasContext && len(a.cells) == 1 {
-			a.EngineID, a.Context = o.engineID, o.context
+		// There is no value to bring the context of the field options.
+		if !a.hasEngineID {
+			a.EngineID = o.engineID
+		}
+		if !a.hasContext {
+			a.Context = o.context
 		}
 	}
 	return a.eachRecord(inner, r.rest, o.object, func(t *template, cells []cell) {

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	maxCachedObjects = 2048
+	maxCachedObjects = 1024
 	maxLabels        = 1024
 )
 

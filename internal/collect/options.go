@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -130,16 +129,7 @@ func (m *message) learnElement(fields map[elementID]string) {
 	if e.name == "" || len(e.name) > 255 || !isPrintable(e.name) {
 		e.name = id.String()
 	}
-	if old := m.elements[id]; old.name == e.name && old.typ == e.typ {
-		return
-	}
-	// The mapped form names each element after its MIB object.
-	if descriptor.MatchString(e.name) {
-		if o, err := m.catalog.Resolve(e.name); err == nil {
-			if known := m.catalog.Lookup(o); known != nil && (known.Kind == mib.Scalar || known.Kind == mib.Column) {
-				e.object = known.OID
-			}
-		}
-	}
+	// The mapped form describes each element by its object's OID.
+	e.object, _ = oid.Parse(text(fields[informationElementDescription]))
 	put(m.session, m.elements, id, e)
 }

@@ -33,6 +33,7 @@ type Record struct {
 	Context  string     `json:"context"`
 	Domain   uint32     `json:"domain"`
 	Exporter string     `json:"exporter"` // address and port; empty for a file
+	Captured string     `json:"captured"` // mibCaptureTimeSemantics: begin, end, export or average
 
 	Notification    string `json:"notification"` // its name, or else its OID
 	NotificationOID string `json:"notification_oid"`
@@ -65,10 +66,10 @@ type Value struct {
 	Value string `json:"value"`
 	// Display is for a person, and safe on a terminal.
 	Display string `json:"display"`
-	// EngineID and Context are set only where a record's values differ in them.
+	// EngineID, Context and Captured are set only where a record's values differ in them.
 	EngineID string `json:"engine_id"`
 	Context  string `json:"context"`
-	Captured string `json:"captured"` // mibCaptureTimeSemantics: begin, end, export or average
+	Captured string `json:"captured"`
 	// Items holds a list's entries: a value each for a basicList, else a record each.
 	Items [][]Value `json:"items"`
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // FromShaped returns the records that a collector makes of an observation in the
-// row form, but for the observation domain. They hold no view of s.
+// row form, without Domain, Exporter and Captured. They hold no view of s.
 func FromShaped(s *batch.Shaped, catalog *mib.Catalog) []Record {
 	n := newNames(catalog)
 	header := Record{

@@ -68,7 +68,7 @@ func (*domain) cost() int          { return domainCost }
 func (*templateOptions) cost() int { return entryCost }
 func (sequence) cost() int         { return entryCost }
 func (t *template) cost() int      { return entryCost + 16*len(t.fields) }
-func (e element) cost() int        { return entryCost + len(e.name) }
+func (e element) cost() int        { return entryCost + len(e.name) + len(e.object) }
 func (d definition) cost() int     { return entryCost + 4*len(d.syntax) + len(d.name) }
 func (o fieldOptions) cost() int {
 	return entryCost + len(o.object) + len(o.engineID) + len(o.context)

@@ -25,6 +25,7 @@ type template struct {
 	// shortest is the size of the shortest record. Less than that is padding.
 	shortest int
 	purpose  purpose
+	times    int // how many fields are observation times
 }
 
 // reader takes numbers and fields off the front of a string. After a read past
@@ -101,6 +102,9 @@ func readTemplate(r *reader, set, id, count int) (*template, error) {
 		f := r.specifier()
 		if r.short {
 			return nil, fmt.Errorf("field %d: the set ends before it, though %d fields are announced", i, count)
+		}
+		if f.id.observationTime() {
+			t.times++
 		}
 		if t.fields = append(t.fields, f); f.length == variableLength {
 			t.shortest++

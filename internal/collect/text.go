@@ -69,12 +69,14 @@ func (p *Printer) record(r *Record) {
 	p.values("  ", "  ", r, r.Scalars)
 	for i := range r.Rows {
 		row := &r.Rows[i]
+		p.endLine()
 		if r.Kind != Notification {
 			p.head(r, row.title(), style)
 		}
 		p.row(r, row)
 	}
-	p.values("  ", "    ", r, r.Elements)
+	p.values("  ", "      ", r, r.Elements)
+	p.endLine()
 }
 
 func (r *Row) title() string { return cmp.Or(r.Table, r.Entry) }
@@ -137,7 +139,7 @@ func (p *Printer) row(r *Record, row *Row) {
 	p.values(first, further, r, row.Columns)
 }
 
-// values adds to the line, and ends it.
+// values leaves out snmpTrapOID, which is in the heading.
 func (p *Printer) values(first, further string, r *Record, values []Value) {
 	for i := range values {
 		if v := &values[i]; v.Name != "snmpTrapOID" || v.Value != r.NotificationOID {
@@ -145,6 +147,9 @@ func (p *Printer) values(first, further string, r *Record, values []Value) {
 			p.item(first, further, name, display, faint)
 		}
 	}
+}
+
+func (p *Printer) endLine() {
 	if p.column > 0 {
 		p.text, p.column = append(p.text, '\n'), 0
 	}
