@@ -61,7 +61,7 @@ func TestDTLSSessionEndsWhenItsCollectorCrashes(t *testing.T) {
 	go func() { served <- l.Serve(t.Context(), func(string) Session { return s }) }()
 	c := dial(t, l.URL(), trusting(ca, certificate(t, "exporter", ca)))
 	check(t, l.datagram.Close()) // so that no close_notify is sent
-	next(t, served)
+	wantError(t, next(t, served), "closed")
 	testenv.Eventually(t, "the session to end", func() bool { return c.Write(message(20, 0), 0, true) != nil })
 	wantError(t, c.Err(), "refused")
 }
