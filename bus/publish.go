@@ -69,8 +69,8 @@ func (b *Bus) makeRoom(ctx context.Context, partition, size int) bool {
 	share := max(state.Msgs/8, uint64(size)*state.Msgs/state.Bytes+1)
 	through := min(state.FirstSeq+share-1, state.LastSeq)
 	lost := map[Group]int{}
-	for group, at := range b.cursors.of(l, Rows, partition) {
-		if lost[group], err = b.count(ctx, l, max(at, state.FirstSeq-1), through); err != nil {
+	for group := range b.cursors.of(l, Rows, partition) {
+		if lost[group], err = b.count(ctx, l, max(b.position(group, partition), state.FirstSeq-1), through); err != nil {
 			return false
 		}
 	}
