@@ -189,7 +189,9 @@ func listen(t testing.TB, url string, o transport.Options) *sink {
 	}()
 	s.stop = sync.OnceFunc(func() {
 		cancel()
-		<-done
+		if err := <-done; err != nil {
+			t.Error(err)
+		}
 	})
 	t.Cleanup(s.stop)
 	return s

@@ -63,8 +63,8 @@ func (e *Encoder) describeObject(o oid.OID) {
 }
 
 // describeElement sends an Information Element type record (RFC 5610 section
-// 3.9). Its units and range are 0, which says there are none: libfixbuf ignores
-// a record that leaves those fields out. The description is the object's OID.
+// 3.9). Its units and range are 0, which says there are none, and its description
+// is the object's OID, which tells a collector with MIBs what the element is.
 func (e *Encoder) describeElement(element *mapping.Element) {
 	if !e.due(e.typed, element.Object) {
 		return
