@@ -7,18 +7,22 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// askTimeout is how long Ask waits for a node that may have just died.
-const askTimeout = 1500 * time.Millisecond
+const (
+	// askTimeout is how long Ask waits for a node that may have just died.
+	askTimeout = 1500 * time.Millisecond
+	nodeHeader = "Mediator-Node"
+)
 
 func (b *Bus) askSubject() string { return b.config.Name + ".ask" }
 
 // Node returns this process's ID among the nodes.
 func (b *Bus) Node() string { return b.node }
 
-// Answer replies to every node's Ask, one at a time, until the bus closes.
+// Answer replies to every node's Ask, one at a time, until the bus closes. A
+// reply must fit in a NATS message, which by default holds 1 MB.
 func (b *Bus) Answer(reply func(question []byte) []byte) error {
 	sub, err := b.conn.Subscribe(b.askSubject(), func(m *nats.Msg) {
-		if err := m.Respond(reply(m.Data)); err != nil {
+		if err := m.RespondMsg(&nats.Msg{Data: reply(m.Data), Header: nats.Header{nodeHeader: {b.node}}}); err != nil {
 			b.warn("could not answer another node", err)
 		}
 	})
@@ -28,35 +32,69 @@ func (b *Bus) Answer(reply func(question []byte) []byte) error {
 	return sub.SetPendingLimits(64, 1<<20)
 }
 
-// Ask puts a question to all nodes, this one too, and returns the answers that
-// came in time. Nothing is stored.
-func (b *Bus) Ask(ctx context.Context, question []byte) (answers [][]byte, err error) {
+// Ask puts a question to all nodes, this one too, and returns their answers by
+// node ID. A node that did not answer in time has nil, as all have after an
+// error. Nothing is stored.
+func (b *Bus) Ask(ctx context.Context, question []byte) (map[string][]byte, error) {
+	answers := map[string][]byte{b.node: nil}
+	nodes, _ := b.members.of(everyone)
+	for _, node := range nodes {
+		answers[node] = nil
+	}
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	sub, err := b.conn.SubscribeSync(b.conn.NewInbox())
 	if err != nil {
-		return nil, err
+		return answers, err
 	}
 	defer func() { _ = sub.Unsubscribe() }() // it fails only on a closed connection
 	if err := b.conn.PublishRequest(b.askSubject(), sub.Subject, question); err != nil {
-		return nil, err
+		return answers, err
 	}
-	for nodes, _ := b.members.of(everyone); len(answers) < max(len(nodes), 1); {
+	for awaited := len(answers); awaited > 0; {
 		m, err := sub.NextMsgWithContext(ctx)
 		if err != nil {
 			break
 		}
-		answers = append(answers, m.Data)
+		node := m.Header.Get(nodeHeader)
+		if earlier, listed := answers[node]; listed && earlier == nil {
+			awaited--
+		}
+		answers[node] = append([]byte{}, m.Data...)
 	}
 	return answers, nil
 }
 
 // Tap shows batches of rows as they are published, until stop is called. It
-// skips what see is too slow for, and so never holds up the export.
-func (b *Bus) Tap(see func(message []byte)) (stop func(), err error) {
-	sub, err := b.conn.Subscribe(b.config.Name+"."+string(Rows)+".*", func(m *nats.Msg) { see(m.Data) })
+// skips what see is too slow for, and tells it how many batches it has missed
+// since the last call.
+//
+// It has a connection of its own. The whole cluster's rows could otherwise delay
+// this node's leases and acknowledgements, or have NATS cut it off as too slow.
+func (b *Bus) Tap(see func(message []byte, missed int)) (stop func(), err error) {
+	options := b.conn.Opts
+	options.Name += " live view"
+	options.DisconnectedErrCB, options.ReconnectedCB = nil, nil
+	conn, err := options.Connect()
 	if err != nil {
 		return nil, err
 	}
-	return func() { _ = sub.Unsubscribe() }, sub.SetPendingLimits(64, 4<<20)
+	told := 0
+	sub, err := conn.Subscribe(b.config.Name+"."+string(Rows)+".*", func(m *nats.Msg) {
+		if dropped, err := m.Sub.Dropped(); err == nil {
+			see(m.Data, dropped-told)
+			told = dropped
+		}
+	})
+	if err == nil {
+		err = sub.SetPendingLimits(256, 4<<20)
+	}
+	if err == nil {
+		err = conn.FlushTimeout(requestTimeout)
+	}
+	if err != nil {
+		conn.Close()
+		return nil, err
+	}
+	return conn.Close, nil
 }

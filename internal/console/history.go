@@ -1,0 +1,100 @@
+package console
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/mibflow/mibflow/internal/telemetry"
+)
+
+const (
+	maxRemembered = 256 // nodes
+	// maxGap is the longest time over which a difference still passes for a present rate.
+	maxGap = 2 * time.Minute
+)
+
+// history has each node's last report. Rates are worked out node by node, and
+// by each node's own clock, so that one that comes or goes makes no spike.
+type history struct {
+	nodes *lru.Cache[string, reading]
+	// grew is when each kind of drop was last seen to grow. Only survey uses it.
+	grew map[dropKey]time.Time
+}
+
+type reading struct {
+	name     string
+	time     time.Time
+	counters map[string]float64
+	rates    telemetry.Samples
+}
+
+func newHistory() *history {
+	nodes, _ := lru.New[string, reading](maxRemembered) // it fails only for a size below 1
+	return &history{nodes: nodes}
+}
+
+// name returns a node's name, or its ID if it has never answered.
+func (h *history) name(id string) string {
+	if r, known := h.nodes.Peek(id); known && r.name != "" {
+		return r.name
+	}
+	return id
+}
+
+// rates notes a report, and returns how fast each counter has grown since the
+// one before. They are nil if there was none lately.
+func (h *history) rates(id string, r *report) telemetry.Samples {
+	before, known := h.nodes.Get(id)
+	gap := r.Time.Sub(before.time)
+	if known && gap == 0 {
+		return before.rates
+	}
+	now := reading{name: r.Name, time: r.Time, counters: map[string]float64{}}
+	for _, s := range r.Metrics {
+		if !strings.HasSuffix(s.Name, "_total") {
+			continue
+		}
+		key := fmt.Sprint(s.Name, s.Labels) // fmt sorts the labels
+		if now.counters[key] = s.Value; known && gap > 0 && gap < maxGap {
+			s.Value = max(s.Value-before.counters[key], 0) / gap.Seconds()
+			now.rates = append(now.rates, s)
+		}
+	}
+	h.nodes.Add(id, now)
+	return now.rates
+}
+
+// Count is a counter, summed over the nodes that answered.
+type Count struct {
+	Total float64 `json:"total"`
+	// PerSecond is the rate since the look before this one. It is null at the first.
+	PerSecond *float64 `json:"per_second"`
+}
+
+func (c *Count) add(other Count) {
+	if c.Total += other.Total; other.PerSecond != nil {
+		sum := *other.PerSecond
+		if c.PerSecond != nil {
+			sum += *c.PerSecond
+		}
+		c.PerSecond = &sum
+	}
+}
+
+// figures are the metrics of all nodes.
+type figures struct{ values, rates telemetry.Samples }
+
+func (f *figures) count(name string, labels ...string) Count {
+	c := Count{Total: f.values.Sum(name, labels...)}
+	if f.rates != nil {
+		rate := f.rates.Sum(name, labels...)
+		c.PerSecond = &rate
+	}
+	return c
+}
+
+// zero is a count of nothing, with a rate if others have one.
+func (f *figures) zero() Count { return f.count("") }

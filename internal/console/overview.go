@@ -1,0 +1,219 @@
+package console
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mibflow/mibflow/bus"
+	"github.com/mibflow/mibflow/egress"
+	"github.com/mibflow/mibflow/internal/status"
+)
+
+// The stages, as roles and metrics name them.
+const (
+	stageIngest = "ingest"
+	stageShaper = "shaper"
+	stageEgress = "egress"
+)
+
+const overviewRefusals = 5
+
+// Overview is the state of the cluster.
+type Overview struct {
+	Coverage
+	Time       time.Time        `json:"time"`
+	Problems   []Problem        `json:"problems"`
+	Datagrams  Count            `json:"datagrams"`
+	Polls      Count            `json:"polls"`
+	Stages     []Stage          `json:"stages"`
+	Drops      []Drop           `json:"drops"`
+	Devices    States           `json:"devices"`
+	Refusals   []status.Refusal `json:"refusals"` // the latest few
+	Collectors []Collector      `json:"collectors"`
+	Nodes      []Node           `json:"nodes"`
+	Partitions []Ownership      `json:"partitions"`
+}
+
+// Stage counts observations. Egress counts each once for every collector.
+type Stage struct {
+	Name    string  `json:"name"`
+	Nodes   int     `json:"nodes"`
+	Passed  Count   `json:"passed"`
+	Waiting float64 `json:"waiting"`
+	Dropped Count   `json:"dropped"`
+	// BusUsed is how full, from 0 to 1, the fullest partition that it reads is.
+	BusUsed float64 `json:"bus_used"`
+}
+
+// Collector is connected only if every egress node has a session with it.
+type Collector struct {
+	egress.Status
+	DownOn   []string `json:"down_on"` // node names
+	Exported Count    `json:"exported"`
+	Waiting  float64  `json:"waiting"`
+	Dropped  Count    `json:"dropped"`
+}
+
+// Node is one process. Of one that did not answer, only ID and Name are known.
+type Node struct {
+	ID            string    `json:"id"`
+	Name          string    `json:"name"`
+	Self          bool      `json:"self"`
+	Answered      bool      `json:"answered"`
+	Version       string    `json:"version,omitempty"`
+	Roles         []string  `json:"roles,omitempty"`
+	Started       time.Time `json:"started,omitzero"`
+	Devices       int       `json:"devices"`
+	ConfigRefused bool      `json:"config_refused"`
+}
+
+// Ownership has the ID of each partition's owner, or "" where none is known.
+type Ownership struct {
+	Stage     string   `json:"stage"`
+	Collector string   `json:"collector,omitempty"`
+	Owners    []string `json:"owners"`
+}
+
+// cluster is the outcome of asking every node for its report.
+type cluster struct {
+	Overview
+	refusals []status.Refusal // all of them
+}
+
+// survey serves every viewer, so it does not end with the request that began it.
+func (c *Console) survey() *cluster {
+	r := c.ask(context.Background(), question{Report: true})
+	o := Overview{Coverage: r.Coverage, Time: time.Now()}
+	var f figures
+	var devices census
+	reports := map[string]*report{}
+	for id, a := range r.byNode {
+		reports[id] = a.Report
+		f.values, f.rates = append(f.values, a.Report.Metrics...), append(f.rates, c.history.rates(id, a.Report)...)
+		devices.merge(a.Report.Devices)
+	}
+	o.Datagrams, o.Polls, o.Devices = f.count("datagrams_received_total"), f.count("polls_total"), devices.total()
+	o.Nodes, o.Partitions = c.nodes(reports, r.silent), ownership(reports, c.process.Bus.Partitions())
+	o.Drops = c.history.drops(&f, o.Time)
+	o.Stages, o.Collectors = stages(reports, &f), collectors(reports, &f)
+	refusals := mergeRefusals(reports)
+	o.Refusals, o.Problems = refusals[:min(len(refusals), overviewRefusals)], diagnose(&o, refusals)
+	return &cluster{Overview: o, refusals: refusals}
+}
+
+func (c *Console) nodes(reports map[string]*report, silent []string) (nodes []Node) {
+	for id, r := range reports {
+		n := Node{
+			ID: id, Name: cmp.Or(r.Name, id), Self: id == c.process.Bus.Node(), Answered: true,
+			Version: r.Version, Roles: r.Roles, Started: r.Started, Devices: r.Devices.Polled.all(),
+		}
+		for _, s := range r.Metrics {
+			n.ConfigRefused = n.ConfigRefused || s.Name == "config_current" && s.Value == 0
+		}
+		nodes = append(nodes, n)
+	}
+	for _, id := range silent {
+		nodes = append(nodes, Node{ID: id, Name: c.history.name(id)})
+	}
+	slices.SortFunc(nodes, func(a, b Node) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID)) })
+	return nodes
+}
+
+func stages(reports map[string]*report, f *figures) []Stage {
+	stage := func(name string, reads bus.Stream, passed Count) Stage {
+		s := Stage{Name: name, Passed: passed, Waiting: f.values.Sum("backlog_observations", "stage="+name), Dropped: f.count("dropped_total", "stage="+name)}
+		for _, r := range reports {
+			if !slices.Contains(r.Roles, name) {
+				continue
+			}
+			s.Nodes++
+			if room := r.Metrics.Sum("bus_capacity_bytes", "stream="+string(reads)); room > 0 {
+				s.BusUsed = max(s.BusUsed, r.Metrics.Sum("bus_used_bytes", "stream="+string(reads))/room)
+			}
+		}
+		return s
+	}
+	first := stage(stageIngest, "", f.count("observations_total", "stage="+stageIngest))
+	first.Waiting = f.values.Sum("ingest_queued_observations")
+	last := stage(stageEgress, bus.Rows, f.count("exported_observations_total"))
+	last.Dropped = f.notExported()
+	return []Stage{first, stage(stageShaper, bus.Raw, f.count("observations_total", "stage="+stageShaper)), last}
+}
+
+func (f *figures) notExported(labels ...string) Count {
+	dropped := f.count("export_dropped_total", labels...)
+	dropped.add(f.count("backlog_dropped_total", labels...))
+	return dropped
+}
+
+func collectors(reports map[string]*report, f *figures) []Collector {
+	all := []Collector{}
+	for _, id := range slices.Sorted(maps.Keys(reports)) {
+		for _, s := range reports[id].Collectors {
+			at := slices.IndexFunc(all, func(c Collector) bool { return c.Name == s.Name })
+			if label := "collector=" + s.Name; at < 0 {
+				at, all = len(all), append(all, Collector{
+					Status: s, DownOn: []string{}, Exported: f.count("exported_observations_total", label),
+					Waiting: f.values.Sum("backlog_observations", label), Dropped: f.notExported(label),
+				})
+			}
+			if !s.Connected {
+				all[at].Status, all[at].DownOn = s, append(all[at].DownOn, cmp.Or(reports[id].Name, id))
+			}
+		}
+	}
+	return all
+}
+
+func ownership(reports map[string]*report, partitions int) []Ownership {
+	owners := map[bus.Group][]string{}
+	for id, r := range reports {
+		for group, owned := range r.Owned {
+			if owners[group] == nil {
+				owners[group] = make([]string, partitions)
+			}
+			for _, p := range owned {
+				if p >= 0 && p < partitions {
+					owners[group][p] = id
+				}
+			}
+		}
+	}
+	all := []Ownership{}
+	for group, ids := range owners {
+		_, collector, _ := strings.Cut(string(group), "-")
+		all = append(all, Ownership{Stage: group.Stage(), Collector: collector, Owners: ids})
+	}
+	order := []string{stageIngest, stageShaper, stageEgress}
+	slices.SortFunc(all, func(a, b Ownership) int {
+		return cmp.Or(slices.Index(order, a.Stage)-slices.Index(order, b.Stage), cmp.Compare(a.Collector, b.Collector))
+	})
+	return all
+}
+
+// mergeRefusals joins what several nodes saw of one sender, and puts the latest first.
+func mergeRefusals(reports map[string]*report) []status.Refusal {
+	merged := map[string]status.Refusal{}
+	for _, r := range reports {
+		for _, refusal := range r.Refusals {
+			key := refusal.Source.String() + " " + refusal.Reason
+			other := merged[key]
+			if other.Last.After(refusal.Last) {
+				refusal, other = other, refusal
+			}
+			refusal.Count += other.Count
+			merged[key] = refusal
+		}
+	}
+	all := slices.AppendSeq([]status.Refusal{}, maps.Values(merged))
+	// By the minute, so that senders that are refused all the time keep their places.
+	slices.SortFunc(all, func(a, b status.Refusal) int {
+		return cmp.Or(b.Last.Truncate(time.Minute).Compare(a.Last.Truncate(time.Minute)),
+			cmp.Compare(b.Count, a.Count), a.Source.Compare(b.Source), cmp.Compare(a.Reason, b.Reason))
+	})
+	return all
+}
