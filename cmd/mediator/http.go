@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"syscall"
 	"time"
 
@@ -33,7 +34,7 @@ func (n *node) serveHTTP() (stop func(), err error) {
 	}
 	n.address = listener.Addr().String()
 	server := &http.Server{
-		Handler: n.routes(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		Handler: n.routes(listener.Addr().(*net.TCPAddr).AddrPort().Addr()), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
 		MaxHeaderBytes: 64 << 10, ErrorLog: zap.NewStdLog(n.tel.Noisy),
 	}
 	go func() {
@@ -45,8 +46,9 @@ func (n *node) serveHTTP() (stop func(), err error) {
 	return func() { server.Close() }, nil
 }
 
-func (n *node) routes() http.Handler {
+func (n *node) routes(listener netip.Addr) http.Handler {
 	mux := http.NewServeMux()
+	mux.Handle("/", n.console.Handler(listener))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		switch {

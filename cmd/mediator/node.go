@@ -14,6 +14,7 @@ import (
 	"github.com/mibflow/mibflow/egress"
 	"github.com/mibflow/mibflow/ingest"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/console"
 	"github.com/mibflow/mibflow/internal/telemetry"
 	"github.com/mibflow/mibflow/shaper"
 )
@@ -28,6 +29,8 @@ type node struct {
 	ingest *ingest.Ingest
 	shaper *shaper.Shaper
 	egress *egress.Exporter
+
+	console *console.Console
 
 	// address is where the HTTP server listens, once it does.
 	address string
@@ -50,6 +53,7 @@ func newNode(c *config.Config, roles config.Roles, tel telemetry.Telemetry) (n *
 	if roles.Egress {
 		n.egress, err = egress.New(c, n.bus, tel)
 	}
+	n.console = n.newConsole()
 	return n, err
 }
 
@@ -104,7 +108,7 @@ func (n *node) start(ctx context.Context) (stopHTTP func(), err error) {
 	if err = n.bus.Open(ctx); err != nil {
 		return stopHTTP, err
 	}
-	if embedded {
+	if err = n.bus.Answer(n.console.Answer); err == nil && embedded {
 		stopHTTP, err = n.serveHTTP()
 	}
 	if err == nil && n.egress != nil {
