@@ -20,40 +20,42 @@ type Users map[string][]*User
 // Add adds the user of a version 3 credential.
 func (users Users) Add(u *User) { users[u.User] = append(users[u.User], u) }
 
-// peer is an engine as one sender uses it with one credential. The address is
-// part of it because cloned devices share an engine ID, but not a clock.
-type peer struct {
-	source             netip.Addr
-	engine, credential string
-}
+// localized names a credential's keys for one engine.
+type localized struct{ engine, credential string }
 
-type session struct {
-	keys  *Keys
-	clock Clock
+// peer is an engine as one sender uses it. The address is part of it because
+// cloned devices share an engine ID, but not a clock.
+type peer struct {
+	source       netip.Addr
+	engine, user string
 }
 
 // Receiver does the receiving side's duties of RFC 3414 section 3.2: as the
 // authoritative engine for informs and requests, and as the other for traps.
-// It remembers a sender only after that sender has authenticated.
+// It remembers nothing of a message that is not authentic.
 type Receiver struct {
 	Engine Engine
 
-	refused  [EngineNotAllowed + 1]atomic.Uint32
-	mu       sync.Mutex
-	sessions *simplelru.LRU[peer, *session]
+	refused [DecryptionError + 1]atomic.Uint32
+	mu      sync.Mutex
+	// keys are apart from clocks, so that a message which is replayed from many
+	// addresses, or fails to decrypt, pays for Cisco's key extension only once.
+	keys   *simplelru.LRU[localized, *Keys]
+	clocks *simplelru.LRU[peer, *Clock]
 }
 
 // NewReceiver returns a receiver that remembers up to limit senders.
 func NewReceiver(engine Engine, limit int) *Receiver {
-	sessions, _ := simplelru.NewLRU[peer, *session](max(limit, 1), nil) // it refuses only a size below 1
-	return &Receiver{Engine: engine, sessions: sessions}
+	keys, _ := simplelru.NewLRU[localized, *Keys](max(limit, 1), nil) // it refuses only a size below 1
+	clocks, _ := simplelru.NewLRU[peer, *Clock](max(limit, 1), nil)
+	return &Receiver{Engine: engine, keys: keys, clocks: clocks}
 }
 
-// Remembered returns how many senders the receiver holds keys and a clock for.
-func (r *Receiver) Remembered() int {
+// Remembered returns how many localised keys and clocks the receiver holds.
+func (r *Receiver) Remembered() (keys, clocks int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.sessions.Len()
+	return r.keys.Len(), r.clocks.Len()
 }
 
 // Incoming is a parsed SNMPv3 message and where it came from.
@@ -98,15 +100,15 @@ func (r *Receiver) try(u *User, in Incoming) (*Keys, Refusal) {
 	case in.Flags&snmp.Level != u.Level:
 		return nil, UnsupportedLevel
 	}
-	who := peer{in.Source, in.USM.EngineID, u.Name}
-	if ours {
-		who.source = netip.Addr{} // every sender of informs has the same keys, and our clock
-	}
-	keys := r.keys(who, u)
-	if u.Level&snmp.Auth != 0 && !keys.Authentic(in.Message, in.Datagram) {
+	signed := u.Level&snmp.Auth != 0
+	keys, known := r.recall(u, in.USM.EngineID)
+	if signed && !keys.Authentic(in.Message, in.Datagram) {
 		return nil, WrongDigest
 	}
-	if u.Level&snmp.Auth != 0 && ours && !r.Engine.timely(in.USM.Boots, in.USM.Time, in.Time) {
+	if signed && !known {
+		r.remember(keys)
+	}
+	if signed && ours && !r.Engine.timely(in.USM.Boots, in.USM.Time, in.Time) {
 		return keys, NotInTimeWindow
 	}
 	if u.Level&snmp.Priv != 0 && !keys.Decrypt(in.Message, in.Scratch) {
@@ -117,7 +119,7 @@ func (r *Receiver) try(u *User, in Incoming) (*Keys, Refusal) {
 		return keys, UnknownEngineID // RFC 3412 section 7.2, step 13a
 	case ours && !u.allows(in.ContextEngineID):
 		return keys, EngineNotAllowed // only the scope of an inform names its sender
-	case u.Level&snmp.Auth != 0 && !r.admit(who, keys, in) && !ours && !u.IgnoreTimeWindow:
+	case signed && !ours && !u.IgnoreTimeWindow && !r.admit(keys, in):
 		return keys, NotInTimeWindow
 	}
 	return keys, Accepted
@@ -127,29 +129,34 @@ func (u *User) allows(engineID string) bool {
 	return len(u.EngineIDs) == 0 || slices.Contains(u.EngineIDs, config.EngineID(engineID))
 }
 
-func (r *Receiver) keys(who peer, u *User) *Keys {
+func (r *Receiver) recall(u *User, engineID string) (keys *Keys, known bool) {
 	r.mu.Lock()
-	s, known := r.sessions.Peek(who)
-	// After a reload the credential's name may stand for other keys.
-	if known && s.keys.User == u {
-		defer r.mu.Unlock()
-		return s.keys
-	}
+	keys, known = r.keys.Get(localized{engineID, u.Name})
 	r.mu.Unlock()
-	return u.Localize(who.engine)
+	// After a reload the credential's name may stand for other keys.
+	if known && keys.User == u {
+		return keys, true
+	}
+	return u.Localize(engineID), false
 }
 
-// admit remembers an authentic sender, and reports whether its message is timely.
-func (r *Receiver) admit(who peer, keys *Keys, in Incoming) bool {
+func (r *Receiver) remember(keys *Keys) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	s, known := r.sessions.Get(who)
+	r.keys.Add(localized{keys.EngineID, keys.User.Name}, keys)
+}
+
+// admit learns an authentic sender's clock, and reports whether its message is timely.
+func (r *Receiver) admit(keys *Keys, in Incoming) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	who := peer{in.Source, keys.EngineID, keys.User.User}
+	clock, known := r.clocks.Get(who)
 	if !known {
-		s, who.engine = &session{}, keys.EngineID
-		r.sessions.Add(who, s)
+		clock = &Clock{}
+		r.clocks.Add(who, clock)
 	}
-	s.keys = keys
-	return s.clock.Admit(in.USM.Boots, in.USM.Time, in.Time)
+	return clock.Admit(in.USM.Boots, in.USM.Time, in.Time)
 }
 
 // Reply appends the Response to an accepted message.
@@ -169,6 +176,9 @@ func (r *Receiver) header(request *snmp.Message, now time.Time) snmp.Message {
 // Report appends the Report that a refused message is owed, if any. The PDU's
 // type decides; where it can't be read, the reportable flag does (RFC 3412 section 6.4).
 func (r *Receiver) Report(dst []byte, request *snmp.Message, keys *Keys, refusal Refusal, now time.Time) []byte {
+	if refusal > DecryptionError {
+		refusal = UnknownUser // so our own limits on a credential look from outside
+	}
 	count := r.refused[refusal].Add(1)
 	m := r.header(request, now)
 	m.PDU = snmp.PDU{Type: snmp.Report, RequestID: request.PDU.RequestID}
@@ -179,7 +189,7 @@ func (r *Receiver) Report(dst []byte, request *snmp.Message, keys *Keys, refusal
 	} else if !request.PDU.Type.Confirmed() {
 		return dst
 	}
-	m.PDU.Varbinds = snmp.EncodeVarbinds(snmp.Varbind{Name: refusal.counter(), Type: snmp.Counter32, Number: uint64(count)})
+	m.PDU.Varbinds = snmp.EncodeVarbinds(snmp.Varbind{Name: snmp.USMStats.Child(uint32(refusal), 0), Type: snmp.Counter32, Number: uint64(count)})
 	if refusal == NotInTimeWindow && keys.EngineID == r.Engine.ID {
 		m.Flags = snmp.Auth // the sender may set its clock only by an authentic message
 		return keys.Seal(dst, m)

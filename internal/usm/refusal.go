@@ -29,15 +29,6 @@ func (r Refusal) Reason() string {
 	}[r]
 }
 
-// counter returns the usmStats instance that a Report names. Our own limits on
-// a credential look like an unknown user from outside.
-func (r Refusal) counter() oid.OID {
-	if r > DecryptionError {
-		r = UnknownUser
-	}
-	return snmp.USMStats.Child(uint32(r), 0)
-}
-
 // Reported returns the refusal that a Report's varbind names, if it is one of USM's.
 func Reported(name oid.OID) (Refusal, bool) {
 	if !name.Under(snmp.USMStats) {
