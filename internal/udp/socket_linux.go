@@ -103,7 +103,7 @@ func (s *Socket) Reply(data []byte, to Peer) error {
 	case s.address.Addr().Is4():
 		control = unix.PktInfo4(&unix.Inet4Pktinfo{Spec_dst: to.local.As4()})
 	default:
-		control = unix.PktInfo6(&unix.Inet6Pktinfo{Addr: to.local.As16()})
+		control = unix.PktInfo6(&unix.Inet6Pktinfo{Addr: to.local.As16(), Ifindex: to.scope})
 	}
 	return os.NewSyscallError("sendmsg", unix.Sendmsg(s.fd, data, control, s.sockaddr(to.Address, to.scope), 0))
 }
@@ -201,7 +201,9 @@ func (s *Socket) peer(in *inbox, i int) (p Peer) {
 	}
 	p.Address, p.scope = netip.AddrPortFrom(netip.AddrFrom16([16]byte(name[8:])).Unmap(), port), binary.NativeEndian.Uint32(name[24:])
 	if hasInfo {
-		p.local = netip.AddrFrom16([16]byte(info))
+		if p.local = netip.AddrFrom16([16]byte(info)); p.local.IsLinkLocalUnicast() {
+			p.scope = binary.NativeEndian.Uint32(info[16:]) // in6_pktinfo's ipi6_ifindex
+		}
 	}
 	return p
 }

@@ -12,7 +12,7 @@ import (
 type Peer struct {
 	Address netip.AddrPort // IPv4 is never mapped, and there is no zone
 	local   netip.Addr     // where the datagram was sent, if the socket has a wildcard address
-	scope   uint32         // the interface of a link-local sender
+	scope   uint32         // the interface, where either address is link-local
 }
 
 // Handler takes what a socket receives.
