@@ -17,11 +17,14 @@ const vlanPrefix = "vlan-"
 func numeric(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }
 
 // FromSuffix returns the context that community@suffix stands for.
-func FromSuffix(suffix string) string {
+func FromSuffix(suffix string) string { return string(AppendFromSuffix(nil, suffix)) }
+
+// AppendFromSuffix appends what FromSuffix returns.
+func AppendFromSuffix(dst []byte, suffix string) []byte {
 	if numeric(suffix) {
-		return vlanPrefix + suffix
+		dst = append(dst, vlanPrefix...)
 	}
-	return suffix
+	return append(dst, suffix...)
 }
 
 // Community returns the community that reaches a context in SNMPv1 and v2c.

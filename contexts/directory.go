@@ -114,9 +114,14 @@ func (d *Directory) Seen(device netip.Addr, engineID string) {
 	first, known := d.users.Get(engineID)
 	if !known {
 		d.users.Add(strings.Clone(engineID), &engineUser{device: device})
-	} else if first.device != device && !first.warned {
+		return
+	}
+	if first.device == device || first.warned {
+		return
+	}
+	// The log may be over its allowance, and then the next record tries again.
+	if line := d.tel.Noisy.Check(zap.WarnLevel, "two devices share an engine ID, so only their addresses tell their records apart"); line != nil {
 		first.warned = true
-		d.tel.Noisy.Warn("two devices share an engine ID, so only their addresses tell their records apart",
-			zap.String("engine_id", hex.EncodeToString([]byte(engineID))), zap.Stringer("device", first.device), zap.Stringer("other", device))
+		line.Write(zap.String("engine_id", hex.EncodeToString([]byte(engineID))), zap.Stringer("device", first.device), zap.Stringer("other", device))
 	}
 }

@@ -60,6 +60,7 @@ func (r *receiver) informID() uint64 {
 	h.Reset()
 	device := r.observation.Device.As16()
 	_, _ = h.Write(binary.BigEndian.AppendUint32(device[:], uint32(r.message.PDU.RequestID))) // a hash's writes never fail
+	_, _ = h.WriteString(r.message.ContextEngineID)                                           // devices behind one NAT differ only in this
 	_, _ = h.WriteString(r.observation.Context)
 	_, _ = h.WriteString(string(r.message.PDU.Varbinds))
 	return h.Sum64()
@@ -69,7 +70,7 @@ func (r *receiver) informID() uint64 {
 func (r *receiver) storeInform() (reason string) {
 	m, to := &r.message, r.from
 	answer := r.response(snmp.PDU{Type: snmp.Response, RequestID: m.PDU.RequestID, Varbinds: m.PDU.Varbinds})
-	if m.Version == snmp.V3 && m.MaxSize >= minMessageSize && len(answer) > int(m.MaxSize) { // RFC 3416 section 4.2.7
+	if len(answer) > r.maxAnswer() { // RFC 3416 section 4.2.7
 		r.reply(r.response(snmp.PDU{Type: snmp.Response, RequestID: m.PDU.RequestID, Status: snmp.TooBig}), to)
 		return dropTooBig
 	}
@@ -95,8 +96,21 @@ func (r *receiver) storeInform() (reason string) {
 	return ""
 }
 
-// minMessageSize is the least msgMaxSize that means anything (RFC 3412 section 6).
-const minMessageSize = 484
+// maxAnswer is the most that both UDP and the sender take.
+func (r *receiver) maxAnswer() int {
+	const (
+		udpHeader, ipv4Header = 8, 20
+		leastMaxSize          = 484 // a smaller msgMaxSize means nothing (RFC 3412 section 6)
+	)
+	size := snmp.MaxDatagram - udpHeader
+	if r.source().Is4() {
+		size -= ipv4Header
+	}
+	if r.message.MaxSize >= leastMaxSize {
+		size = min(size, int(r.message.MaxSize))
+	}
+	return size
+}
 
 func (r *receiver) response(pdu snmp.PDU) []byte {
 	m := &r.message

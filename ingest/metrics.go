@@ -60,7 +60,7 @@ func newMetrics(tel telemetry.Telemetry) metrics {
 		duration: tel.Histogram("poll_duration_seconds", "How long polls take.", prometheus.ExponentialBuckets(0.004, 4, 9)),
 	}
 	// A series that starts at zero lets an alert see its first increase.
-	for _, reason := range []string{dropMalformed, dropCommunity, dropRateLimit, dropOverflow, dropBusFull, dropBusUnavailable} {
+	for _, reason := range []string{dropDiscovery, dropRepeat, dropOverflow, dropBusFull} {
 		m.dropped.WithLabelValues(reason)
 	}
 	for _, result := range []string{resultComplete, resultPartial, resultFailed} {

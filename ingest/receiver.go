@@ -32,6 +32,7 @@ type receiver struct {
 	plain       []byte
 	trapOID     []byte
 	engineID    []byte
+	context     []byte
 }
 
 func newReceiver(in *Ingest, socket replier) *receiver {
@@ -80,7 +81,7 @@ func (r *receiver) accept(data []byte) (reason, detail string) {
 		return dropNotATrap, ""
 	}
 	lost := r.convert()
-	device := r.identify()
+	device, relayed := r.identify()
 	if m.Version != snmp.V3 {
 		reason = r.checkCommunity(device)
 	}
@@ -90,7 +91,7 @@ func (r *receiver) accept(data []byte) (reason, detail string) {
 	if reason != "" {
 		return reason, ""
 	}
-	r.label(device)
+	r.label(device, relayed)
 	if m.PDU.Type == snmp.InformRequest {
 		reason = r.storeInform()
 	} else if r.observation.ID = r.lastID.Add(1); !r.outbox.add(&r.observation, nil) {
@@ -108,11 +109,14 @@ func (r *receiver) authenticate(data []byte) (reason, detail string) {
 	if r.keys, r.observation.Context = keys, m.ContextName; refusal == usm.Accepted {
 		return "", ""
 	}
-	if report := r.usm.Report(nil, m, keys, refusal, r.now); report != nil && r.limiter.allowReport(r.now) {
+	report := r.usm.Report(nil, m, keys, refusal, r.now)
+	if report != nil && r.limiter.allowReport(r.now) {
 		r.reply(report, r.from)
 	}
+	// RFC 3414 section 4: a sender asks for our engine ID with none, and for our clock with zeros.
+	asksTime := refusal == usm.NotInTimeWindow && m.USM.Boots == 0 && m.USM.Time == 0
 	switch {
-	case m.USM.EngineID == "" && m.PDU.Type != snmp.TrapV2:
+	case report != nil && (m.USM.EngineID == "" || asksTime):
 		return dropDiscovery, ""
 	case refusal == usm.DecryptionError:
 		return refusal.Reason(), strings.TrimPrefix(keys.User.PrivHint(), "; ")
@@ -130,55 +134,78 @@ func (r *receiver) checkCommunity(device *sender) (reason string) {
 			return ""
 		}
 	}
-	if at := strings.LastIndexByte(community, '@'); !known && at > 0 {
-		known, allowed = r.fleet.admits(community[:at], r.source())
-		r.observation.Context = contexts.FromSuffix(community[at+1:])
+	if !known {
+		if base, suffix, found := r.fleet.cutContext(community); found {
+			known, allowed = r.fleet.admits(base, r.source())
+			r.context = contexts.AppendFromSuffix(r.context[:0], suffix)
+			r.observation.Context = snmp.View(r.context)
+		}
 	}
 	switch {
 	case !known:
 		return dropCommunity
 	case !allowed:
 		return dropSource
-	case r.observation.Context != "" && r.fleet.communities[r.observation.Context]:
-		return dropContext
 	}
 	return ""
 }
 
 // identify sets the observation's device, and returns its target if it has one.
-func (r *receiver) identify() *sender {
+func (r *receiver) identify() (device *sender, relayed bool) {
 	address := r.source()
 	if r.fleet.config.Traps.TrustedRelays.Contain(address) {
-		for i := range r.observation.Varbinds {
-			if v := &r.observation.Varbinds[i]; v.Name == snmp.TrapAddress && v.Type == snmp.IPAddress && v.Octets != "\x00\x00\x00\x00" {
-				address = netip.AddrFrom4([4]byte{v.Octets[0], v.Octets[1], v.Octets[2], v.Octets[3]})
-				break
-			}
-		}
+		address = r.origin()
 	}
-	device := r.fleet.senders[address]
+	device = r.fleet.senders[address]
 	if r.observation.Device = address; device != nil {
 		r.observation.Device = device.address
 	}
-	return device
+	return device, address != r.source()
 }
 
+// origin returns the device that a relay names in snmpTrapAddress or agent-addr,
+// or else the relay itself.
+func (r *receiver) origin() netip.Addr {
+	for i := range r.observation.Varbinds {
+		if v := &r.observation.Varbinds[i]; names(v.Name, snmp.TrapAddress) && isHost(v) {
+			return netip.AddrFrom4([4]byte([]byte(v.Octets)))
+		}
+	}
+	if v := &r.message.PDU.Trap.Agent; isHost(v) {
+		return netip.AddrFrom4([4]byte([]byte(v.Octets)))
+	}
+	return r.source()
+}
+
+func isHost(v *snmp.Varbind) bool { return v.Type == snmp.IPAddress && v.Octets != "\x00\x00\x00\x00" }
+
 // label sets the observation's engine ID.
-func (r *receiver) label(device *sender) {
-	m, o := &r.message, &r.observation
-	switch {
-	// Some senders of informs put our engine ID in the scope, which says nothing of them.
-	case contexts.ValidEngineID(m.ContextEngineID) && m.ContextEngineID != r.usm.Engine.ID:
-		o.EngineID = m.ContextEngineID
-	case m.Version == snmp.V3 && m.USM.EngineID != r.usm.Engine.ID:
-		o.EngineID = m.USM.EngineID
-	case device != nil && device.engineID != "" && (!device.fromV3 || r.directory.Learned(o.Device) == ""):
-		o.EngineID = device.engineID
-		return
-	default:
-		r.engineID = r.directory.AppendEngineID(r.engineID[:0], o.Device)
-		o.EngineID = snmp.View(r.engineID)
+func (r *receiver) label(device *sender, relayed bool) {
+	o := &r.observation
+	own := r.senderEngineID()
+	// A relay may sign as itself, so what is known of the device outranks its word.
+	outranked := relayed && device != nil && (device.engineID != "" || r.directory.Learned(o.Device) != "")
+	if own != "" && !outranked {
+		o.EngineID = own
+		r.directory.Seen(o.Device, own)
 		return
 	}
-	r.directory.Seen(o.Device, o.EngineID)
+	if device != nil && device.engineID != "" && (!device.fromV3 || r.directory.Learned(o.Device) == "") {
+		o.EngineID = device.engineID
+		return
+	}
+	r.engineID = r.directory.AppendEngineID(r.engineID[:0], o.Device)
+	o.EngineID = snmp.View(r.engineID)
+}
+
+// senderEngineID returns the engine that an SNMPv3 message is from, if it says.
+func (r *receiver) senderEngineID() string {
+	switch m := &r.message; {
+	// Some senders of informs put our engine ID in the scope, which says nothing of them.
+	case contexts.ValidEngineID(m.ContextEngineID) && m.ContextEngineID != r.usm.Engine.ID:
+		return m.ContextEngineID
+	case m.USM.EngineID != r.usm.Engine.ID:
+		return m.USM.EngineID
+	}
+	return ""
 }

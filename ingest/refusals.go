@@ -47,7 +47,7 @@ func newRefusals(tel telemetry.Telemetry, dropped *prometheus.CounterVec) *refus
 		dropContext:        "its context name is too long, is not UTF-8, or is a community",
 		dropDenied:         "traps.allow or traps.deny rules it out",
 		dropRateLimit:      "its device is over traps.rate_limit",
-		dropTooBig:         "its answer would be larger than its own msgMaxSize",
+		dropTooBig:         "its answer would be larger than its own msgMaxSize, or than a datagram",
 		dropBusUnavailable: "the bus is not keeping up, and the queue for it is full",
 
 		usm.UnsupportedLevel.Reason(): "its security level is not the one that its user has",
@@ -60,6 +60,7 @@ func newRefusals(tel telemetry.Telemetry, dropped *prometheus.CounterVec) *refus
 	}
 	for reason, text := range messages {
 		messages[reason] = refusalPrefix + text
+		dropped.WithLabelValues(reason) // a series that starts at zero lets an alert see its first increase
 	}
 	return &refusals{tel: tel, dropped: dropped, messages: messages, recent: newLRU[refusalKey, *status.Refusal](maxRefusals)}
 }
@@ -70,7 +71,11 @@ func (r *refusals) add(source netip.Addr, reason, detail string, now time.Time) 
 	if !notable {
 		return // discovery and repeated informs are the protocol at work
 	}
-	if line := r.tel.Noisy.Check(zap.WarnLevel, message); line != nil && reason != dropDenied {
+	level := zap.WarnLevel
+	if reason == dropDenied {
+		level = zap.DebugLevel // the user asked for it
+	}
+	if line := r.tel.Noisy.Check(level, message); line != nil {
 		fields := []zap.Field{zap.Stringer("source", source), zap.String("reason", reason)}
 		if detail != "" {
 			fields = append(fields, zap.String("detail", detail))

@@ -8,7 +8,6 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"golang.org/x/time/rate"
 
-	"github.com/mibflow/mibflow/contexts"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
 )
@@ -19,7 +18,7 @@ func (r *receiver) screen(notification oid.OID) (reason string) {
 	switch {
 	case notification == "":
 		return dropNoTrapOID
-	case !contexts.ValidName(r.observation.Context):
+	case !r.fleet.exportable(r.observation.Context):
 		return dropContext
 	case c.Deny.Networks.Contain(device), c.Deny.Notifications.Cover(notification),
 		len(c.Allow.Networks) > 0 && !c.Allow.Networks.Contain(device),

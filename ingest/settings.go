@@ -24,13 +24,15 @@ type settings struct {
 	trapUsers       usm.Users
 	trapCommunities map[string][]*config.Credential
 	communities     map[string]bool // all that the configuration has
+	listedContexts  map[string]bool // the names that targets give
 }
 
 // newSettings keeps old's users where they are unchanged, and with them their hashed passwords.
 func newSettings(c *config.Config, old *settings) *settings {
 	s := &settings{
 		config: c, plans: map[string]*poll.Plan{}, users: map[string]*usm.User{},
-		trapUsers: usm.Users{}, trapCommunities: map[string][]*config.Credential{}, communities: map[string]bool{},
+		trapUsers: usm.Users{}, trapCommunities: map[string][]*config.Credential{},
+		communities: map[string]bool{}, listedContexts: map[string]bool{},
 	}
 	for name, profile := range c.Profiles {
 		s.plans[name] = poll.NewPlan(c.Catalog, profile.Objects)
@@ -47,7 +49,7 @@ func newSettings(c *config.Config, old *settings) *settings {
 	}
 	for _, t := range c.Targets {
 		for _, context := range t.Contexts {
-			if !context.Community.Empty() {
+			if s.listedContexts[context.Name] = true; !context.Community.Empty() {
 				s.communities[context.Community.Reveal()] = true
 			}
 		}
@@ -97,10 +99,28 @@ func (s *settings) admits(community string, source netip.Addr) (known, allowed b
 	})
 }
 
+// cutContext splits community@context at the last @ that leaves one of our
+// communities before it. Either part may have an @ of its own.
+func (s *settings) cutContext(text string) (community, context string, found bool) {
+	community = text[:min(len(text), config.MaxCommunity+1)]
+	for at := strings.LastIndexByte(community, '@'); at > 0; at = strings.LastIndexByte(community, '@') {
+		if community = community[:at]; s.communities[community] {
+			return community, text[at+1:], true
+		}
+	}
+	return "", "", false
+}
+
 // isCommunity reports whether text is one of our communities, with or without a context.
 func (s *settings) isCommunity(text string) bool {
-	at := strings.LastIndexByte(text, '@')
-	return s.communities[text] || (at > 0 && s.communities[text[:at]])
+	_, _, found := s.cutContext(text)
+	return found || s.communities[text]
+}
+
+// exportable reports whether a notification's context name may leave this
+// process. One that is also a community may only if a target lists it as a name.
+func (s *settings) exportable(context string) bool {
+	return context == "" || (contexts.ValidName(context) && (s.listedContexts[context] || !s.isCommunity(context)))
 }
 
 // The objects that hold communities.
