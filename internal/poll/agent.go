@@ -30,7 +30,7 @@ type Agent struct {
 
 	mu      sync.Mutex
 	step    int  // of the ladder of request sizes
-	unsplit bool // its tables must be walked from one end to the other
+	unsplit bool // its tables must be walked in one lane, from one end to the other
 	taught  time.Time
 
 	engineID string

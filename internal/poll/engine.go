@@ -59,7 +59,9 @@ func (a *Agent) noteRestart(p *snmp.USM) {
 func (a *Agent) timely(p *snmp.USM) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.noteRestart(p)
+	if boots, _ := a.clock.Read(time.Now()); p.Boots > boots { // fewer is a replay, not a restart
+		a.noteRestart(p)
+	}
 	return a.clock.Admit(p.Boots, p.Time, time.Now())
 }
 

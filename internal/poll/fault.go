@@ -4,13 +4,17 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/usm"
 )
 
 // Fault is something that cost a poll some or all of its values.
 type Fault struct {
 	Reason string // one of a fixed set, for metrics
 	Detail string // in plain words, with the cure where one is known
+	// Waited says that a request ran into its timeout, whatever was made of that.
+	Waited bool
 }
 
 func (f *Fault) Error() string { return f.Detail }
@@ -29,6 +33,7 @@ const (
 	WrongOID       = "wrong_oid"
 	MaxVarbinds    = "max_varbinds"
 	MaxDuration    = "max_duration"
+	MaxContexts    = "max_contexts"
 	Stopped        = "stopped"
 	SetRefused     = "set_refused"
 )
@@ -49,9 +54,22 @@ func AsFault(err error) *Fault {
 // silent reports whether the fault is a request that got no usable answer.
 func (f *Fault) silent() bool { return f != nil && (f.Reason == Timeout || f.Reason == Malformed) }
 
-func statusFault(status snmp.Status, at fmt.Stringer) *Fault {
-	if status == snmp.AuthorizationError {
-		return faultf(Denied, "the device answered authorizationError: it gives this credential no access here, or wants a higher security level")
+// local reports whether the fault concerns only the object that was asked for.
+func (f *Fault) local() bool {
+	return f.Reason == AgentError || f.Reason == Loop || f.Reason == WrongOID
+}
+
+// Passing reports whether the agent may still be asked for other objects after err.
+func Passing(err error) bool { return err == nil || AsFault(err).local() }
+
+func (s *Session) statusFault(status snmp.Status, at oid.OID) *Fault {
+	switch {
+	case status != snmp.AuthorizationError:
+		return faultf(AgentError, "the device answered %s at %s", status, at)
+	case s.access.Version == snmp.V3 && s.access.User.Level != snmp.Level:
+		// Access control answers so when it wants more than USM does (RFC 3413 section 3.2, step 5).
+		return faultf(usm.UnsupportedLevel.Reason(),
+			"wrong security level, most likely: the device answered authorizationError, so it wants auth and priv, or gives user %q no access", s.access.User.User)
 	}
-	return faultf(AgentError, "the device answered %s at %s", status, at)
+	return faultf(Denied, "the device answered authorizationError: it gives this credential no access here")
 }

@@ -38,7 +38,7 @@ func (s *Session) getSome(r *Result, names []oid.OID) {
 		s.keep(r, names, pdu.Varbinds)
 	case pdu.Status == snmp.NoSuchName && len(names) == 1:
 	case pdu.Status == snmp.AuthorizationError || len(names) == 1:
-		s.fail(r, statusFault(pdu.Status, names[0]))
+		s.fail(r, s.statusFault(pdu.Status, names[0]))
 	case pdu.Status == snmp.NoSuchName && culprit >= 0 && culprit < len(names):
 		// The named one is asked again alone, since agents are known to miscount.
 		s.getSome(r, slices.Delete(slices.Clone(names), culprit, culprit+1))
@@ -72,9 +72,8 @@ func (s *Session) keep(r *Result, names []oid.OID, answers snmp.Varbinds) {
 		if v.Name == snmp.SysUpTime && v.Type == snmp.TimeTicks {
 			r.Uptime = Uptime{Ticks: uint32(v.Number), At: s.answered}
 		}
-		if r.admit(&v) {
+		if r.admit(&v) && s.spend(r, 1) {
 			r.Scalars = append(r.Scalars, v)
-			s.room--
 		}
 	}
 	switch {
@@ -105,7 +104,7 @@ func (s *Session) Next(name oid.OID) (oid.OID, error) {
 	case pdu.Status == snmp.NoSuchName:
 		return "", nil
 	case pdu.Status != snmp.NoError:
-		return "", statusFault(pdu.Status, name)
+		return "", s.statusFault(pdu.Status, name)
 	case !pdu.Varbinds.Next(&v) || v.Name == "":
 		return "", faultf(WrongOID, "the device answered a GETNEXT of %s with no object", name)
 	case v.Type == snmp.EndOfMibView:

@@ -10,10 +10,15 @@ import (
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
-// flowReaderInfoEntry is 1.3.6.1.2.1.40.1.3.1.
-const flowReaderInfoEntry oid.OID = "\x2b\x06\x01\x02\x01\x28\x01\x03\x01"
+// The parts of FLOW-METER-MIB that a reader needs.
+const (
+	flowControl               oid.OID = "\x2b\x06\x01\x02\x01\x28\x01" // 1.3.6.1.2.1.40.1
+	flowReaderInfoEntry               = flowControl + "\x03\x01"
+	flowManagerCurrentRuleSet         = flowControl + "\x04\x01\x02"
+	flowFloodMode                     = flowControl + "\x09" // RFC 2720 only
+)
 
-// Its columns.
+// The columns of flowReaderInfoEntry.
 const (
 	readerTimeout  = 2
 	readerOwner    = 3
@@ -25,8 +30,10 @@ const (
 // RowStatus values (RFC 2579).
 const (
 	active        = 1
+	notInService  = 2
 	createAndGo   = 4
 	createAndWait = 5
+	destroy       = 6
 )
 
 // MeterReader is our entry in a meter's flowReaderInfoTable.
@@ -40,22 +47,23 @@ type MeterReader struct {
 // flows that were idle before the last one. It first registers for any rule set
 // that has no row of ours. These are the only SETs that the mediator sends.
 func (s *Session) BeginPass(reader MeterReader, ruleSets []uint32) *Fault {
-	table := s.Walk(flowReaderInfoEntry)
+	table := s.Walk(flowReaderInfoEntry, flowManagerCurrentRuleSet, flowFloodMode)
 	if len(table.Faults) > 0 {
 		return faultf(SetRefused, "can't register as a meter reader: %s", table.Faults[0].Detail)
 	}
-	ours, taken := readerRows(table, reader.Owner)
-	if len(ruleSets) == 0 {
-		ruleSets = []uint32{0}
-	}
-	for _, ruleSet := range ruleSets {
+	ours, status := readerRows(table, reader.Owner)
+	for _, ruleSet := range withRunning(ruleSets, table) {
 		row, registered := ours[ruleSet]
 		if !registered {
-			for row = 1; slices.Contains(taken, row); {
+			for row = 1; status[row] != 0; {
 				row++
 			}
-			taken = append(taken, row)
+			status[row] = active
 			if fault := s.register(reader, row, ruleSet); fault != nil {
+				return fault
+			}
+		} else if status[row] == notInService { // an earlier registration broke off
+			if fault := s.set(readerCell(readerStatus, row, gosnmp.Integer, active)); fault != nil {
 				return fault
 			}
 		}
@@ -67,25 +75,41 @@ func (s *Session) BeginPass(reader MeterReader, ruleSets []uint32) *Fault {
 	return nil
 }
 
-// readerRows returns our row for each rule set, and every row that exists.
-func readerRows(table *Result, owner string) (ours map[uint32]uint32, taken []uint32) {
-	ours = map[uint32]uint32{}
+// withRunning adds the rule sets that run and have no flows yet, so that the
+// meter keeps their first flows for us too.
+func withRunning(ruleSets []uint32, control *Result) []uint32 {
+	revised := len(control.Under(flowFloodMode)) > 0 || (len(ruleSets) > 0 && ruleSets[0] != 0)
+	for _, v := range control.Under(flowManagerCurrentRuleSet) {
+		if !revised {
+			return []uint32{0}
+		} else if v.Int() > 0 && !slices.Contains(ruleSets, uint32(v.Number)) {
+			ruleSets = append(ruleSets, uint32(v.Number))
+		}
+	}
+	return ruleSets
+}
+
+// readerRows returns our row for each rule set, and the status of every row.
+func readerRows(table *Result, owner string) (ours map[uint32]uint32, status map[uint32]int32) {
+	ours, status = map[uint32]uint32{}, map[uint32]int32{}
 	ruleSets := map[uint32]uint32{}
 	var owned []uint32
 	for _, v := range table.Under(flowReaderInfoEntry) {
 		column, rest := v.Name.After(flowReaderInfoEntry).Next()
 		row, _ := rest.Next()
-		taken = append(taken, row)
-		if column == readerOwner && v.Octets == owner {
+		switch status[row] = max(status[row], active); {
+		case column == readerOwner && v.Octets == owner:
 			owned = append(owned, row)
-		} else if column == readerRuleSet {
+		case column == readerRuleSet:
 			ruleSets[row] = uint32(v.Number)
+		case column == readerStatus:
+			status[row] = max(v.Int(), active)
 		}
 	}
 	for _, row := range owned {
 		ours[ruleSets[row]] = row
 	}
-	return ours, taken
+	return ours, status
 }
 
 // register tries both ways to make a row, since an agent need offer only one.
@@ -103,6 +127,7 @@ func (s *Session) register(reader MeterReader, row, ruleSet uint32) *Fault {
 		return refusal
 	}
 	if fault := s.set(cells...); fault != nil {
+		_ = s.set(status(destroy)) // or each pass would leave a row behind; the first refusal is the one to tell
 		return fault
 	}
 	return s.set(status(active))

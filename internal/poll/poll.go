@@ -13,7 +13,7 @@ type Options struct {
 	// TimeFilter give only the rows that changed from then on. Zero reads them all.
 	Since Uptime
 	// BeforeFlows, if set, is called when a meter's flows are about to be read,
-	// with their rule sets; RFC 2064's meter has none. What it returns is a warning.
+	// with their rule sets; RFC 2064's meter has only 0. What it returns is a warning.
 	BeforeFlows func(ruleSets []uint32) *Fault
 }
 
@@ -33,7 +33,7 @@ func (s *Session) Poll(p *Plan, o Options) *Result {
 			whole = whole && (mark == 0 || spans == nil)
 		}
 		if spans == nil {
-			spans = s.walkTable(r, t)
+			spans = s.walkAll(r, t.spans)
 		}
 		rows := Rows{Table: t, Empty: whole && r.failures == faults}
 		for _, sp := range spans {
@@ -46,19 +46,6 @@ func (s *Session) Poll(p *Plan, o Options) *Result {
 	}
 	r.Time = s.answered
 	return r
-}
-
-func (s *Session) walkTable(r *Result, t *Table) []*span {
-	_, unsplit := s.agent.habits()
-	spans, room, faults := t.spans(unsplit), s.room, len(r.Faults)
-	s.walk(r, spans)
-	if t.columns != nil || r.aborted || joined(spans) {
-		return spans
-	}
-	s.agent.learn(0, true)
-	spans, s.room, r.Faults = t.spans(true), room, r.Faults[:faults]
-	s.walk(r, spans)
-	return spans
 }
 
 // Supports reports whether the agent has any of the plan's objects. sysUpTime
@@ -76,9 +63,4 @@ func (s *Session) Supports(p *Plan) (bool, error) {
 		return len(found) > 0, nil
 	}
 	return false, err
-}
-
-// Passing reports whether an error concerns only the object that was asked for.
-func Passing(err error) bool {
-	return err == nil || AsFault(err).Reason == AgentError || AsFault(err).Reason == WrongOID
 }

@@ -1,6 +1,7 @@
 package poll
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -34,6 +35,20 @@ type Session struct {
 	silences int       // requests in a row that were given up
 	room     int       // how many more varbinds may be read
 	limit    int
+	received int // octets, all of which the varbinds keep in memory
+}
+
+// A limit on varbinds also limits their size, or a device with huge values could take all memory.
+const octetsPerVarbind, leastOctets = 256, 16 << 20
+
+// spend takes n varbinds from what the poll may read, and ends it if they don't fit.
+func (s *Session) spend(r *Result, n int) bool {
+	if s.room -= n; s.room < 0 {
+		s.fail(r, faultf(MaxVarbinds, "the poll reached polling.max_varbinds, which is %d", s.limit))
+	} else if s.received > leastOctets && s.received/octetsPerVarbind > s.limit {
+		s.fail(r, faultf(MaxVarbinds, "the poll's answers reached %d octets for each of polling.max_varbinds, which is %d", octetsPerVarbind, s.limit))
+	}
+	return !r.aborted
 }
 
 var buffers = sync.Pool{New: func() any { return new([snmp.MaxDatagram + 1]byte) }}
@@ -119,10 +134,7 @@ func (s *Session) exchange(packet *gosnmp.SnmpPacket, attempts int, answers func
 	}
 	s.ignored = nil
 	for range attempts {
-		if _, err = s.conn.WriteToUDPAddrPort(datagram, s.agent.Address); err == nil {
-			err = s.await(&m, answers)
-		}
-		if !errors.Is(err, os.ErrDeadlineExceeded) {
+		if err = s.try(datagram, &m, answers); !errors.Is(err, os.ErrDeadlineExceeded) {
 			break
 		}
 	}
@@ -135,14 +147,17 @@ func (s *Session) exchange(packet *gosnmp.SnmpPacket, attempts int, answers func
 		return m, faultf(Stopped, "the poll was stopped")
 	case !errors.Is(err, os.ErrDeadlineExceeded):
 		return m, faultf(Network, "%v", err)
-	case s.ignored != nil:
-		return m, s.ignored
 	}
-	return m, faultf(Timeout, "no answer within %s", s.agent.Target.Timeout)
+	fault = cmp.Or(s.ignored, faultf(Timeout, "no answer within %s", s.agent.Target.Timeout))
+	fault.Waited = true
+	return m, fault
 }
 
-func (s *Session) await(m *snmp.Message, answers func(*snmp.Message, []byte) bool) error {
+func (s *Session) try(request []byte, m *snmp.Message, answers func(*snmp.Message, []byte) bool) error {
 	if err := s.conn.SetReadDeadline(time.Now().Add(s.agent.Target.Timeout)); err != nil {
+		return err
+	}
+	if _, err := s.conn.WriteToUDPAddrPort(request, s.agent.Address); err != nil {
 		return err
 	}
 	for {
@@ -150,17 +165,22 @@ func (s *Session) await(m *snmp.Message, answers func(*snmp.Message, []byte) boo
 		if err != nil {
 			return err
 		}
-		if !s.agent.answersFrom(source.Addr()) {
-			s.ignore(faultf(WrongSource, "the answer came from %s: list that address in the target's other_addresses, or set any_source", source.Addr().Unmap()))
-			continue
-		}
 		datagram := slices.Clone(s.buffer[:n]) // varbinds are views of it
-		if err := m.Parse(snmp.View(datagram)); errors.Is(err, snmp.ErrSecurityModel) {
-			s.ignore(faultf(SecurityModel, "the answer names a security model other than USM"))
-		} else if err != nil {
-			s.ignore(faultf(Malformed, "the answer can't be read: %v", err))
-		} else if answers(m, datagram) {
+		err = m.Parse(snmp.View(datagram))
+		switch trusted := s.agent.answersFrom(source.Addr()); {
+		case err == nil && !answers(m, datagram):
+			// It is late, and perhaps meant for the session that last had this port.
+		case err == nil && trusted:
+			s.received += n
 			return nil
+		case err == nil:
+			s.ignore(faultf(WrongSource, "the answer came from %s: list that address in the target's other_addresses, or set any_source", source.Addr().Unmap()))
+		case !trusted:
+			// A stranger's junk says nothing of the device.
+		case errors.Is(err, snmp.ErrSecurityModel):
+			s.ignore(faultf(SecurityModel, "wrong security model: the answer names another than USM"))
+		default:
+			s.ignore(faultf(Malformed, "the answer can't be read: %v", err))
 		}
 	}
 }
@@ -178,16 +198,18 @@ func (s *Session) hopeless(f *Fault) bool {
 		s.silences++
 		return s.answered.IsZero() || s.silences > 1
 	}
-	return f.Reason != AgentError && f.Reason != Loop && f.Reason != WrongOID
+	return !f.local()
 }
 
 // explain says what a device that never answered most likely needs.
 func (s *Session) explain(f *Fault) *Fault {
-	switch {
-	case f.Reason != Timeout || !s.answered.IsZero():
+	if f.Reason != Timeout || !s.answered.IsZero() {
 		return f
-	case s.access.Version == snmp.V3:
-		return s.explainV3(f)
 	}
-	return faultf(Timeout, "%s: the device is down or unreachable, or it ignores this community or SNMP version", f.Detail)
+	why := faultf(Timeout, "%s: the device is down or unreachable, or it ignores this community or SNMP version", f.Detail)
+	if s.access.Version == snmp.V3 {
+		why = s.explainV3(f)
+	}
+	why.Waited = true
+	return why
 }

@@ -27,7 +27,7 @@ type span struct {
 	// first and beyond are the first name that the agent gave and the one that
 	// ended the span; either is empty at the end of the MIB.
 	first, beyond oid.OID
-	strayed       bool // into root before from
+	strayed       bool // to a name before from
 }
 
 func newSpan(root oid.OID, columns bool) *span {
@@ -46,6 +46,7 @@ func (sp *span) take(v *snmp.Varbind) *Fault {
 	forward := oid.Compare(v.Name, sp.cursor) > 0
 	if !v.Name.Under(sp.root) || (sp.to != "" && oid.Compare(v.Name, sp.to) >= 0) {
 		if sp.done, sp.beyond = true, v.Name; !forward {
+			sp.strayed, sp.faulty = true, true
 			return faultf(WrongOID, "the device answered a walk at %s with %s, which comes before it", sp.cursor, v.Name)
 		}
 		return nil
@@ -57,13 +58,16 @@ func (sp *span) take(v *snmp.Varbind) *Fault {
 	if sp.cursor = v.Name; (!forward || sp.seen != nil) && sp.repeats(v.Name) {
 		return nil
 	}
+	if n := len(sp.varbinds); n == cap(sp.varbinds) {
+		sp.varbinds = slices.Grow(sp.varbinds, max(n, 32)) // append alone would copy a long walk five times over
+	}
 	sp.varbinds, sp.progress, sp.stumbles = append(sp.varbinds, *v), true, 0
 	return nil
 }
 
 func (sp *span) repeats(name oid.OID) bool {
 	if sp.seen == nil {
-		sp.seen = map[oid.OID]struct{}{sp.root: {}}
+		sp.seen = map[oid.OID]struct{}{sp.from: {}}
 		for i := range sp.varbinds {
 			sp.seen[sp.varbinds[i].Name] = struct{}{}
 		}
@@ -74,25 +78,31 @@ func (sp *span) repeats(name oid.OID) bool {
 }
 
 // maxStumbles is how many faults in a row, with no value between them, end a span.
-const maxStumbles = 3
+const maxStumbles = 8
 
-// stepOver gives up the column that the span is stuck in.
+// stepOver moves past what the span is stuck at, further with each fault in a row:
+// one instance, and then a column or, where the layout is unknown, ever larger subtrees.
 func (sp *span) stepOver() {
 	sp.faulty = true
-	if sp.stumbles++; !sp.columns || sp.stumbles >= maxStumbles {
-		sp.done = true
-		return
-	}
-	furthest := sp.cursor
-	if len(sp.varbinds) > 0 {
-		last := slices.MaxFunc(sp.varbinds, func(a, b snmp.Varbind) int { return oid.Compare(a.Name, b.Name) })
-		if oid.Compare(last.Name, furthest) > 0 {
-			furthest = last.Name
+	sp.stumbles++
+	stuck, last := sp.cursor, oid.OID("")
+	if n := len(sp.varbinds); n > 0 {
+		if last = sp.varbinds[n-1].Name; sp.seen != nil {
+			last = slices.MaxFunc(sp.varbinds, func(a, b snmp.Varbind) int { return oid.Compare(a.Name, b.Name) }).Name
 		}
 	}
-	column, _ := furthest.After(sp.root).Next()
-	sp.cursor = sp.root.Child(column + 1)
-	sp.done = column+1 == 0 || (sp.to != "" && oid.Compare(sp.cursor, sp.to) >= 0)
+	switch {
+	case oid.Compare(last, stuck) >= 0:
+		stuck = last
+	case sp.columns:
+		column, _ := stuck.After(sp.root).Next()
+		stuck = sp.root.Child(column)
+	default:
+		stuck, _ = stuck.Parent()
+	}
+	parent, arc := stuck.Parent()
+	sp.cursor = parent.Child(max(arc+1, arc)) // the last arc of all has no successor
+	sp.done = sp.stumbles >= maxStumbles || len(stuck) <= len(sp.root) || (sp.to != "" && oid.Compare(sp.cursor, sp.to) >= 0)
 }
 
 // values returns the varbinds that have one, and counts the others.
@@ -109,14 +119,15 @@ func (sp *span) values(r *Result) []snmp.Varbind {
 	return sp.varbinds[:kept]
 }
 
-// joined reports whether adjacent spans saw the same thing at each boundary. If
-// not, the agent's order is not lexicographic, and they may have missed rows.
+// joined reports whether the lanes kept to their spans, and adjacent ones saw the
+// same thing at each boundary. If not, the agent's order is not lexicographic, or
+// it mixes up lanes, and they may have missed rows.
 func joined(spans []*span) bool {
 	for i, sp := range spans {
 		if sp.strayed {
 			return false
 		}
-		if i == 0 || sp.faulty || spans[i-1].faulty {
+		if i == 0 || spans[i-1].to == "" || sp.faulty || spans[i-1].faulty {
 			continue
 		}
 		left, right := spans[i-1].beyond, sp.first

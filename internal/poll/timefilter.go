@@ -33,28 +33,92 @@ func (s *Session) walkChanged(r *Result, t *Table, mark uint32, beforeFlows func
 	if plain {
 		return nil
 	}
-	spans := []*span{}
-	var ruleSets []uint32
-	for _, stem := range stems {
-		spans = append(spans, newSpan(stem.Child(mark), false))
-		if arcs := stem.After(t.Entry).Arcs(); len(arcs) == 2 && !slices.Contains(ruleSets, arcs[1]) {
-			ruleSets = append(ruleSets, arcs[1])
-		}
-	}
-	if t.Entry == flowDataEntry && beforeFlows != nil && len(stems) > 0 {
-		if warning := beforeFlows(ruleSets); warning != nil {
+	if t.Entry == flowDataEntry && beforeFlows != nil && !r.aborted {
+		if warning := beforeFlows(ruleSetsOf(stems)); warning != nil {
 			r.Warnings = append(r.Warnings, warning)
 		}
 	}
+	if len(stems) == 0 {
+		return []*span{}
+	}
+	// Many agents give every row the mark 0, and no other. A true filter has each under 1 too.
+	if mark > 1 && !r.aborted {
+		if name, _ := s.Next(stems[0].Child(1)); !name.Under(stems[0].Child(1)) {
+			mark = 0
+		}
+	}
+	walk := func(stems []oid.OID) []*span {
+		return s.walkAll(r, func(bool) (spans []*span) {
+			for _, stem := range stems {
+				spans = append(spans, newSpan(stem.Child(mark), false))
+			}
+			return spans
+		})
+	}
+	column, _ := stems[0].After(t.Entry).Next()
+	first := 1
+	for first < len(stems) && stems[first].Under(t.Entry.Child(column)) {
+		first++
+	}
 	room := s.room
-	s.walk(r, spans)
+	spans := walk(stems[:first])
+	spans = append(spans, walk(stems[first:])...)
 	for i, sp := range spans {
 		if !r.aborted && newRowFollows(sp, stems[i], mark) {
 			s.room = room
 			return nil
 		}
 	}
+	s.completeLate(r, t.Entry, spans[:first], spans[first:])
 	return spans
+}
+
+// completeLate gets the missing cells of rows that changed, and so came into view,
+// after the first column was read. Without them a flow would have counts and no addresses.
+func (s *Session) completeLate(r *Result, entry oid.OID, first, others []*span) {
+	rowOf := func(name oid.OID) oid.Suffix {
+		_, row := name.After(entry).Next()
+		return row
+	}
+	isLate, have := map[oid.Suffix]bool{}, map[oid.OID]bool{}
+	var late []oid.Suffix
+	spans := slices.Concat(first, others)
+	for i, sp := range spans {
+		for _, v := range sp.varbinds {
+			row := rowOf(v.Name)
+			if _, known := isLate[row]; !known {
+				if isLate[row] = i >= len(first); isLate[row] {
+					late = append(late, row)
+				}
+			}
+			if len(late) > 0 && isLate[row] {
+				have[v.Name] = true
+			}
+		}
+	}
+	for _, sp := range spans {
+		var missing []oid.OID
+		column := sp.root[:len(sp.root)-len(rowOf(sp.root))]
+		for _, row := range late {
+			if name := column.Join(row); !sp.faulty && name.Under(sp.root) && !have[name] {
+				missing = append(missing, name)
+			}
+		}
+		scalars := len(r.Scalars)
+		s.get(r, missing)
+		sp.varbinds, r.Scalars = append(sp.varbinds, r.Scalars[scalars:]...), r.Scalars[:scalars]
+	}
+}
+
+// ruleSetsOf returns the rule sets in the stems of flowDataTable.
+func ruleSetsOf(stems []oid.OID) (ruleSets []uint32) {
+	for _, stem := range stems {
+		_, index := stem.After(flowDataEntry).Next()
+		if ruleSet, _ := index.Next(); !slices.Contains(ruleSets, ruleSet) {
+			ruleSets = append(ruleSets, ruleSet)
+		}
+	}
+	return ruleSets
 }
 
 // stems finds each OID that a time mark follows: a column, and any index before
@@ -84,9 +148,7 @@ func (s *Session) stems(r *Result, t *Table) (stems []oid.OID, plain bool) {
 		if cursor = parent.Child(last + 1); last+1 == 0 {
 			cursor = stem.Child(last)
 		}
-		if s.room--; s.room < 0 {
-			s.fail(r, faultf(MaxVarbinds, "the poll reached polling.max_varbinds, which is %d", s.limit))
-		}
+		s.spend(r, 1)
 	}
 	return stems, false
 }

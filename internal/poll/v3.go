@@ -10,8 +10,11 @@ import (
 	"github.com/mibflow/mibflow/internal/usm"
 )
 
-// snmpUnavailableContexts and snmpUnknownContexts are 4 and 5 under 1.3.6.1.6.3.12.1.
-const contextCounters oid.OID = "\x2b\x06\x01\x06\x03\x0c\x01"
+// What a Report may name besides USM's counters.
+const (
+	contextCounters       oid.OID = "\x2b\x06\x01\x06\x03\x0c\x01"         // 1.3.6.1.6.3.12.1: unavailable and unknown contexts
+	unknownSecurityModels oid.OID = "\x2b\x06\x01\x06\x03\x0b\x02\x01\x01" // 1.3.6.1.6.3.11.2.1.1
+)
 
 // askV3 follows the agent through a restart or a new engine ID. That takes up
 // to two more requests: one to learn the engine, and one to learn its time.
@@ -123,6 +126,8 @@ func (s *Session) reported(m *snmp.Message, keys *usm.Keys) (again bool, fault *
 		return true, refusalFault(refusal, keys.User)
 	case isUSM:
 		return false, refusalFault(refusal, keys.User)
+	case counter.Name.Under(unknownSecurityModels):
+		return false, faultf(SecurityModel, "wrong security model: the device does not take USM")
 	case counter.Name.Under(contextCounters):
 		return false, faultf(UnknownContext, "the device has no context %q", s.access.Context)
 	}
@@ -147,9 +152,13 @@ func (s *Session) explainV3(f *Fault) *Fault {
 		s.agent.doubt()
 		return faultf(Timeout, "%s: the device is down or unreachable, or does not speak SNMPv3", f.Detail)
 	}
-	_, fault := s.askV3(newRequest(gosnmp.GetRequest, snmp.SysUpTime), "", 1)
+	try := func(context string) *Fault {
+		_, fault := s.askV3(newRequest(gosnmp.GetRequest, snmp.SysUpTime), context, 1)
+		return fault
+	}
+	fault := try("")
 	switch {
-	case fault == nil && s.access.Context != "":
+	case fault == nil && s.access.Context != "" && try(s.access.Context) != nil:
 		return faultf(UnknownContext, "the device answers in its default context, but not in %q: check that the context exists", s.access.Context)
 	case fault == nil:
 		return f

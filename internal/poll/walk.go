@@ -19,19 +19,39 @@ type walker struct {
 	sizes   []size
 	step    int
 	careful int
+	narrow  bool // one lane at a time
 	// probing says that the last request met silence, and this one is the smallest.
-	// shrinking says that the agent has proved alive, so one silence is enough.
-	probing, shrinking bool
+	// misses counts the large requests in a row that met silence.
+	probing bool
+	misses  int
 }
 
-func (s *Session) walk(r *Result, spans []*span) {
-	w := walker{Session: s, result: r, sizes: s.agent.ladder(s.access.Version)}
+// walkAll reads the spans that divide gives it, and reads them again in one lane
+// if side by side they can't be trusted.
+func (s *Session) walkAll(r *Result, divide func(unsplit bool) []*span) []*span {
+	_, unsplit := s.agent.habits()
+	spans, room, before := divide(unsplit), s.room, *r
+	s.walk(r, spans, unsplit)
+	if unsplit || len(spans) < 2 || r.aborted || joined(spans) {
+		return spans
+	}
+	spans, s.room, *r = divide(true), room, before
+	if s.walk(r, spans, true); !r.aborted && joined(spans) {
+		s.agent.learn(0, true)
+	}
+	return spans
+}
+
+func (s *Session) walk(r *Result, spans []*span, narrow bool) {
+	w := walker{Session: s, result: r, sizes: s.agent.ladder(s.access.Version), narrow: narrow}
 	w.step, _ = s.agent.habits()
 	w.step = min(w.step, len(w.sizes)-1)
 	for pending := slices.Clone(spans); len(pending) > 0 && !r.aborted; {
 		z := w.sizes[w.step]
 		if w.careful > 0 || w.probing {
 			z = smallest
+		} else if w.narrow {
+			z.lanes = 1
 		}
 		z.lanes = min(z.lanes, len(pending))
 		w.page(pending[:z.lanes], z)
@@ -57,16 +77,18 @@ func (w *walker) page(lanes []*span, z size) {
 		r.kind, r.repetitions = gosnmp.GetBulkRequest, z.repetitions
 	}
 	pdu, fault := w.ask(r, w.attemptsFor(z))
-	if w.probing && fault == nil {
+	// The agent is alive. Its size is blamed only after a second silence, or a lossy
+	// link would bring every device down to GETNEXT.
+	if w.probing && fault == nil && w.misses > 1 {
 		w.shrink()
-		w.shrinking = true
 	} else if z != smallest && fault == nil {
-		w.shrinking = false
+		w.misses = 0
 	}
 	w.probing, w.careful = false, max(w.careful-1, 0)
 	switch {
 	case fault.silent() && z != smallest:
 		w.probing = true
+		w.misses++
 	case fault != nil:
 		w.stumble(lanes[0], fault)
 		lanes[0].done = true
@@ -74,12 +96,14 @@ func (w *walker) page(lanes []*span, z size) {
 		w.deal(lanes, pdu.Varbinds, z)
 	case z != smallest && (pdu.Status == snmp.TooBig || pdu.Status == snmp.NoError):
 		w.shrink()
+	case len(lanes) > 1:
+		w.narrow = true // so that one lane's trouble does not slow the others to single steps
 	case z != smallest:
 		w.careful = carefulSteps // to find which object it is, and keep all before it
 	case pdu.Status == snmp.NoSuchName:
 		lanes[0].done = true // SNMPv1's end of the MIB
 	default:
-		w.stumble(lanes[0], statusFault(pdu.Status, lanes[0].cursor))
+		w.stumble(lanes[0], w.statusFault(pdu.Status, lanes[0].cursor))
 	}
 }
 
@@ -87,7 +111,7 @@ func (w *walker) page(lanes []*span, z size) {
 // that a dead device costs no more time than the target's retries allow.
 func (w *walker) attemptsFor(z size) int {
 	switch {
-	case w.probing && w.answered.IsZero(), w.shrinking && z != smallest:
+	case w.probing && w.answered.IsZero(), w.misses > 0 && z != smallest:
 		return 1
 	case z != smallest:
 		return max(w.attempts-1, 1)
@@ -100,8 +124,11 @@ func (w *walker) shrink() {
 	w.agent.learn(w.step, false)
 }
 
+// stumble names a fault once, however many steps it takes to get past it.
 func (w *walker) stumble(sp *span, f *Fault) {
-	w.fail(w.result, f)
+	if sp.stumbles == 0 || !f.local() {
+		w.fail(w.result, f)
+	}
 	sp.stepOver()
 }
 
@@ -122,12 +149,10 @@ func (w *walker) deal(lanes []*span, answers snmp.Varbinds, z size) {
 		}
 		before := len(sp.varbinds)
 		if fault := sp.take(&v); fault != nil {
-			sp.faulty = true
 			w.fail(w.result, fault)
 		}
-		if w.room -= len(sp.varbinds) - before; w.room < 0 {
+		if !w.spend(w.result, len(sp.varbinds)-before) {
 			sp.varbinds = sp.varbinds[:before]
-			w.fail(w.result, faultf(MaxVarbinds, "the poll reached polling.max_varbinds, which is %d", w.limit))
 			return
 		}
 	}
