@@ -27,55 +27,84 @@ const (
 
 // Discover asks a device for its contexts, and returns them by name, the default
 // one first. community is the one in use, if any. With an error, the list may be short.
-func Discover(s *poll.Session, community config.Secret) ([]config.Context, error) {
+//
+// Names are exported, so it withholds the contexts that are named after a
+// community: one that the device lists, or one that isCommunity knows.
+func Discover(s *poll.Session, community config.Secret, isCommunity func(string) bool) (list []config.Context, withheld int, err error) {
 	r := s.Walk(vacmContextName, entLogicalCommunity, entLogicalContextName, cContextMappingEntry)
 	found := map[string]config.Secret{"": {}}
 	add := func(name string, own config.Secret) {
-		// Some devices name a context after the community that reaches it, and names are exported.
-		secret := !community.Empty() && (name == community.Reveal() || strings.HasPrefix(name, community.Reveal()+"@"))
-		if name != "" && ValidName(name) && !secret && found[name].Empty() {
+		if name != "" && ValidName(name) && found[name].Empty() {
 			found[name] = own
 		}
 	}
-	for _, v := range r.Under(vacmContextName) {
+	for _, v := range texts(r, vacmContextName) {
 		add(v.Octets, config.Secret{})
 	}
 	for _, v := range r.Under(cContextMappingEntry) {
 		_, index := v.Name.After(cContextMappingEntry).Next()
 		add(indexString(index), config.Secret{})
 	}
-	logicalEntities(r, community, add)
-	var list []config.Context
+	listed := logicalEntities(r, community, add)
 	for _, name := range slices.Sorted(maps.Keys(found)) {
-		list = append(list, config.Context{Name: strings.Clone(name), Community: found[name]})
+		if stem, _ := cutContext(name); name != "" && (listed[name] > 0 || listed[stem] > 0 || isCommunity(name)) {
+			withheld++
+		} else {
+			list = append(list, config.Context{Name: strings.Clone(name), Community: found[name]})
+		}
 	}
 	if len(list) > Max {
-		return list[:Max], fmt.Errorf("the device lists %d contexts, and the limit is %d", len(list), Max)
+		return list[:Max], withheld, &poll.Fault{Reason: poll.MaxContexts, Detail: fmt.Sprintf("the device lists %d contexts, and the limit is %d", len(list), Max)}
 	}
-	return list, r.Err()
+	return list, withheld, r.Err()
 }
 
-// logicalEntities reads entLogicalTable, whose rows give a context's name, its community or both.
-func logicalEntities(r *poll.Result, base config.Secret, add func(name string, community config.Secret)) {
-	names := map[oid.Suffix]string{}
-	for _, v := range r.Under(entLogicalContextName) {
+// texts returns the strings of a column that are not empty.
+func texts(r *poll.Result, column oid.OID) []snmp.Varbind {
+	return slices.DeleteFunc(r.Under(column), func(v snmp.Varbind) bool { return v.Type != snmp.OctetString || v.Octets == "" })
+}
+
+// cutContext takes community@suffix apart. Without an @, both parts are empty.
+func cutContext(text string) (community, suffix string) {
+	if at := strings.LastIndexByte(text, '@'); at > 0 {
+		return text[:at], text[at+1:]
+	}
+	return "", ""
+}
+
+// logicalEntities reads entLogicalTable, whose rows give a context's name, its
+// community or both. It returns how often each community occurs, alone or before an @.
+func logicalEntities(r *poll.Result, base config.Secret, add func(name string, community config.Secret)) map[string]int {
+	names, listed := map[oid.Suffix]string{}, map[string]int{base.Reveal(): 1}
+	for _, v := range texts(r, entLogicalContextName) {
 		names[v.Name.After(entLogicalContextName)] = v.Octets
 		add(v.Octets, config.Secret{})
 	}
-	for _, v := range r.Under(entLogicalCommunity) {
+	communities := texts(r, entLogicalCommunity)
+	for _, v := range communities {
+		if stem, _ := cutContext(v.Octets); listed[v.Octets] == 0 {
+			listed[v.Octets]++
+			listed[stem]++
+		}
+	}
+	delete(listed, "")
+	for _, v := range communities {
 		name := names[v.Name.After(entLogicalCommunity)]
-		if at := strings.LastIndexByte(v.Octets, '@'); at >= 0 && v.Octets != base.Reveal() {
-			suffix := FromSuffix(v.Octets[at+1:])
+		switch stem, suffix := cutContext(v.Octets); {
+		case v.Octets == base.Reveal():
+		// Where what precedes the @ occurs nowhere else, the @ may be part of a password.
+		case listed[stem] > 1 || (suffix != "" && name == FromSuffix(suffix)):
 			// Ours with that suffix is used, never the table's, which may be a community that can write.
-			if name = cmp.Or(name, suffix); name == suffix || base.Empty() {
-				add(name, config.Secret{})
+			if suffix = FromSuffix(suffix); name == "" || name == suffix || base.Empty() {
+				add(cmp.Or(name, suffix), config.Secret{})
 			} else if ValidName(suffix) {
 				add(name, Community(base, suffix))
 			}
-		} else if !base.Empty() && v.Type == snmp.OctetString && v.Octets != "" && v.Octets != base.Reveal() && len(v.Octets) <= config.MaxCommunity {
+		case !base.Empty() && len(v.Octets) <= config.MaxCommunity:
 			add(name, config.NewSecret(strings.Clone(v.Octets)))
 		}
 	}
+	return listed
 }
 
 // indexString reads a string index that starts with its length, or returns "".

@@ -25,9 +25,11 @@ type device struct {
 	mu       sync.Mutex
 	shift    *shift // nil while another node polls it
 	settings *settings
-	// since is where the last owner stopped, for jobs that only the first survey reveals.
-	since time.Time
-	jobs  map[jobKey]*job
+	// since is when polling began, or where the last owner stopped if handedOver.
+	// It is kept until the first survey ends, for the jobs that only that reveals.
+	since      time.Time
+	handedOver bool
+	jobs       map[jobKey]*job
 
 	surveyTimer *time.Timer
 	surveyFault *poll.Fault
@@ -69,7 +71,7 @@ func (d *device) schedule(s *shift, settings *settings, since time.Time) {
 	defer d.mu.Unlock()
 	starting, changed := d.shift == nil, d.settings != settings
 	if d.shift, d.settings = s, settings; starting {
-		d.since, d.jobs = since, map[jobKey]*job{}
+		d.since, d.handedOver, d.jobs = cmp.Or(since, time.Now()), !since.IsZero(), map[jobKey]*job{}
 	}
 	if starting || (changed && d.auto()) {
 		d.found.probed = time.Time{}
@@ -129,20 +131,8 @@ func mergeContexts(t *config.Target, discovered []config.Context) []config.Conte
 func (d *device) planJobs() {
 	wanted := map[jobKey]bool{}
 	for _, c := range d.contexts() {
-		for _, profile := range slices.Concat(d.target.Profiles, d.found.profiles[c.Name]) {
-			key := jobKey{profile, c.Name}
-			if d.settings.config.Profiles[profile] == nil || wanted[key] {
-				continue
-			}
-			wanted[key] = true
-			j := d.jobs[key]
-			if j != nil && j.slots.interval == d.interval(profile) {
-				j.context = c
-				continue
-			} else if j != nil {
-				j.timer.Stop()
-			}
-			d.jobs[key] = d.startJob(profile, c)
+		for _, profile := range d.planContext(c) {
+			wanted[jobKey{profile, c.Name}] = true
 		}
 	}
 	for key, j := range d.jobs {
@@ -151,4 +141,26 @@ func (d *device) planJobs() {
 			delete(d.jobs, key)
 		}
 	}
+}
+
+// planContext starts the jobs that one context lacks, and returns its profiles.
+func (d *device) planContext(c config.Context) (profiles []string) {
+	if d.shift == nil {
+		return nil
+	}
+	for _, profile := range slices.Concat(d.target.Profiles, d.found.profiles[c.Name]) {
+		if d.settings.config.Profiles[profile] == nil {
+			continue
+		}
+		profiles = append(profiles, profile)
+		key := jobKey{profile, c.Name}
+		if j := d.jobs[key]; j != nil && j.slots.interval == d.interval(profile) {
+			j.context = c
+			continue
+		} else if j != nil {
+			j.timer.Stop()
+		}
+		d.jobs[key] = d.startJob(profile, c)
+	}
+	return profiles
 }

@@ -37,8 +37,10 @@ type job struct {
 
 func (d *device) startJob(profile string, c config.Context) *job {
 	j := &job{profile: profile, context: c, slots: newSlots(d.address.String()+"/"+profile+"/"+c.Name, d.interval(profile))}
-	if j.next = j.slots.after(d.since); d.since.IsZero() {
-		j.next = j.slots.first(time.Now(), len(d.settings.config.Targets))
+	j.next = j.slots.first(time.Now(), len(d.settings.config.Targets))
+	// A slot that passed during the first survey is made up at once.
+	if due := j.slots.after(d.since); !d.since.IsZero() && (d.handedOver || due.Before(j.next)) {
+		j.next = due
 	}
 	j.timer = time.AfterFunc(time.Until(j.next), func() { d.fire(j) })
 	return j
@@ -51,7 +53,7 @@ func (d *device) fire(j *job) {
 		return
 	}
 	defer d.in.poller.running.Done()
-	var outcome status.Poll
+	var outcome outcome
 	d.in.poller.inTurn(t.ctx, slow, func() { outcome = t.run() })
 	d.end(j, outcome)
 }
@@ -88,17 +90,17 @@ func (d *device) begin(j *job) (t *task, slow bool) {
 }
 
 // end logs only changes, so that a device that stays broken is named once.
-func (d *device) end(j *job, outcome status.Poll) {
+func (d *device) end(j *job, outcome outcome) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if j.busy = false; outcome.Result == "" || outcome.Reason == poll.Stopped {
 		return
 	}
-	if j.silences++; outcome.Result != resultFailed || outcome.Reason != poll.Timeout {
+	if j.silences++; !outcome.silent {
 		j.silences = 0
 	}
 	j.skip = j.slots.backoff(j.silences)
-	if outcome.Reason != j.last.Reason {
+	if outcome.Reason != j.last.Reason || (outcome.Reason != "" && outcome.Result != j.last.Result) {
 		fields := d.fields(zap.String("profile", j.profile), zap.String("context", j.context.Name))
 		if outcome.Reason == "" {
 			d.in.tel.Log.Info("polls are complete again", fields...)
@@ -107,7 +109,7 @@ func (d *device) end(j *job, outcome status.Poll) {
 			d.in.tel.Log.Warn(message, append(fields, zap.String("reason", outcome.Reason), zap.String("error", outcome.Error))...)
 		}
 	}
-	j.last = outcome
+	j.last = outcome.Poll
 }
 
 // open starts a session that is bound by the limits on a poll.

@@ -102,6 +102,16 @@ func (p *poller) handedOver(ctx context.Context, key string) time.Time {
 	return time.Time{}
 }
 
+// spareTurn takes a turn if one is free now. The caller gives it back with <-p.turns.
+func (p *poller) spareTurn() bool {
+	select {
+	case p.turns <- struct{}{}:
+		return true
+	default:
+		return false
+	}
+}
+
 // inTurn calls do once it may run, and reports whether that happened before ctx ended.
 func (p *poller) inTurn(ctx context.Context, slow bool, do func()) bool {
 	queues := []chan struct{}{p.slowTurns, p.turns}

@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"context"
+	"net"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -76,6 +77,9 @@ func (inv *inventory) resolveHost(ctx context.Context, name string, every time.D
 	limited, cancel := context.WithTimeout(ctx, resolveTimeout)
 	defer cancel()
 	addresses, err := inv.lookup(limited, "ip", name)
+	if err == nil && len(addresses) == 0 {
+		err = &net.DNSError{Err: "no address", Name: name}
+	}
 	inv.mu.Lock()
 	defer inv.mu.Unlock()
 	h, wanted := inv.hosts[name]

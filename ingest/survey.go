@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -22,8 +21,6 @@ const (
 	resurveyEvery = 10 * time.Minute
 	// surveyRoom spreads the first surveys, which should come before a device's first trap.
 	surveyRoom = 5 * time.Millisecond
-	// probesAtOnce is how many of a device's contexts are asked for their profiles at a time.
-	probesAtOnce = 4
 )
 
 // findings is what surveys have learned of a device.
@@ -33,6 +30,7 @@ type findings struct {
 	sysName     string
 	sysObjectID oid.OID
 	contexts    []config.Context
+	withheld    int                 // contexts that are named after a community
 	profiles    map[string][]string // that auto picked, by context
 	probed      time.Time
 }
@@ -151,6 +149,8 @@ func (d *device) currentEngineID(ctx context.Context, s *settings) string {
 	return engineID
 }
 
+const withheldContexts = "left out contexts that are named after a community; list them in the target's contexts, under other names"
+
 // discover drops a context only when a complete discovery has not found it.
 func (d *device) discover(ctx context.Context, s *settings) error {
 	access := s.access(d.target.Credential, config.Context{})
@@ -159,13 +159,17 @@ func (d *device) discover(ctx context.Context, s *settings) error {
 		return err
 	}
 	defer end()
-	list, err := contexts.Discover(session, access.Community)
-	list = slices.DeleteFunc(list, func(c config.Context) bool { return s.isCommunity(c.Name) })
+	list, withheld, err := contexts.Discover(session, access.Community, s.isCommunity)
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	for _, old := range d.found.contexts {
-		if err != nil && len(list) < contexts.Max && !slices.ContainsFunc(list, func(c config.Context) bool { return c.Name == old.Name }) {
-			list = append(list, old)
+	if err != nil {
+		list = slices.Concat(list, d.found.contexts)
+		slices.SortStableFunc(list, func(a, b config.Context) int { return cmp.Compare(a.Name, b.Name) })
+		list = slices.CompactFunc(list, func(a, b config.Context) bool { return a.Name == b.Name })
+		list = list[:min(len(list), contexts.Max)]
+	} else if withheld != d.found.withheld {
+		if d.found.withheld = withheld; withheld > 0 {
+			d.in.tel.Log.Warn(withheldContexts, d.fields(zap.Int("count", withheld))...)
 		}
 	}
 	if !slices.EqualFunc(list, d.found.contexts, func(a, b config.Context) bool { return a.Name == b.Name }) {
@@ -176,68 +180,6 @@ func (d *device) discover(ctx context.Context, s *settings) error {
 		d.in.tel.Log.Info("found a device's contexts", d.fields(zap.Int("count", len(list)), zap.Strings("contexts", names))...)
 	}
 	d.found.contexts = list
-	d.replan()
+	d.planJobs()
 	return err
-}
-
-func (d *device) replan() {
-	if d.shift != nil {
-		d.planJobs()
-	}
-}
-
-// probeContexts asks new contexts which profiles they support, and from time to time all of them.
-func (d *device) probeContexts(ctx context.Context, s *settings) (first error) {
-	d.mu.Lock()
-	all, known, sysObjectID := d.contexts(), d.found.profiles, d.found.sysObjectID
-	again := time.Since(d.found.probed) > resurveyEvery-time.Second
-	if d.found.profiles = map[string][]string{}; again {
-		d.found.probed = time.Now()
-	}
-	var due []config.Context
-	for _, c := range all {
-		if d.found.profiles[c.Name] = known[c.Name]; again || len(known[c.Name]) == 0 {
-			due = append(due, c)
-		}
-	}
-	d.mu.Unlock()
-	var probes sync.WaitGroup
-	turns := make(chan struct{}, probesAtOnce)
-	for _, c := range due {
-		turns <- struct{}{}
-		probes.Go(func() {
-			defer func() { <-turns }()
-			supported, err := d.probe(ctx, s, c, sysObjectID)
-			d.mu.Lock()
-			defer d.mu.Unlock()
-			if first = cmp.Or(first, err); err == nil {
-				d.found.profiles[c.Name] = supported
-				d.replan()
-			}
-		})
-	}
-	probes.Wait()
-	return first
-}
-
-// probe returns the profiles that auto picks for one context.
-func (d *device) probe(ctx context.Context, s *settings, c config.Context, sysObjectID oid.OID) (supported []string, err error) {
-	session, end, err := d.open(ctx, s, s.access(d.target.Credential, c))
-	if err != nil {
-		return nil, err
-	}
-	defer end()
-	for _, name := range s.autoProfiles() {
-		matches := s.config.Profiles[name].SysObjectIDs
-		picked := matches.Cover(sysObjectID)
-		if matches == nil {
-			if picked, err = session.Supports(s.plans[name]); err != nil {
-				return nil, err
-			}
-		}
-		if picked {
-			supported = append(supported, name)
-		}
-	}
-	return supported, nil
 }

@@ -24,25 +24,29 @@ type task struct {
 	interval time.Duration
 }
 
-func (t *task) run() status.Poll {
+// outcome is how a task ended.
+type outcome struct {
+	status.Poll
+	silent bool // it waited for answers, and got nothing
+}
+
+func (t *task) run() outcome {
 	in, start := t.device.in, time.Now()
 	marks := t.timeMarks()
 	r := t.device.read(t.ctx, t.settings, t.context, func(s *poll.Session) *poll.Result {
 		return s.Poll(t.settings.plans[t.profile], marks.options())
 	})
-	outcome := status.Poll{Result: resultComplete, Time: start, Duration: time.Since(start).Seconds(), Values: r.Values()}
-	if len(r.Faults) > 0 {
-		if outcome.Result = resultPartial; outcome.Values == 0 {
-			outcome.Result = resultFailed
-		}
-	}
+	outcome := outcome{Poll: status.Poll{Result: resultComplete, Time: start, Duration: time.Since(start).Seconds(), Values: r.Values()}}
 	faults := slices.Concat(r.Faults, r.Warnings)
-	if outcome.Result != resultFailed {
-		if err := t.publish(r); err != nil {
-			faults = slices.Insert(faults, 0, &poll.Fault{Reason: "not_stored", Detail: "its rows were dropped: " + err.Error()})
-		} else if outcome.Result == resultComplete {
-			marks.advance(r.Uptime)
-		}
+	if len(r.Faults) > 0 && outcome.Values == 0 {
+		outcome.Result, outcome.silent = resultFailed, r.Faults[0].Waited
+	} else if err := t.publish(r); err != nil {
+		outcome.Result = resultFailed
+		faults = slices.Insert(faults, 0, &poll.Fault{Reason: "not_stored", Detail: "its rows were dropped: " + err.Error()})
+	} else if len(r.Faults) > 0 {
+		outcome.Result = resultPartial
+	} else {
+		marks.advance(r.Uptime)
 	}
 	for _, f := range faults {
 		in.metrics.faults.WithLabelValues(f.Reason).Inc()

@@ -1,0 +1,94 @@
+package ingest
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/poll"
+	"github.com/mibflow/mibflow/internal/snmp"
+)
+
+// probesAtOnce is how many of a device's contexts are asked for their profiles at a time.
+const probesAtOnce = 8
+
+// probeContexts asks new contexts which profiles they support, and from time to time all of them.
+func (d *device) probeContexts(ctx context.Context, s *settings) (first error) {
+	d.mu.Lock()
+	all, known, sysObjectID := d.contexts(), d.found.profiles, d.found.sysObjectID
+	again := time.Since(d.found.probed) > resurveyEvery-time.Second
+	if d.found.profiles = map[string][]string{}; again {
+		d.found.probed = time.Now()
+	}
+	due := make(chan config.Context, len(all))
+	for _, c := range all {
+		if d.found.profiles[c.Name] = known[c.Name]; again || len(known[c.Name]) == 0 {
+			due <- c
+		}
+	}
+	close(due)
+	d.mu.Unlock()
+	work := func() {
+		for c := range due {
+			supported, err := d.probe(ctx, s, c, sysObjectID, known[c.Name])
+			if err != nil && c.Name != "" {
+				fault := poll.AsFault(err)
+				err = &poll.Fault{Reason: fault.Reason, Detail: fmt.Sprintf("context %q: %s", c.Name, fault.Detail)}
+			}
+			d.mu.Lock()
+			if first = cmp.Or(first, err); !slices.Equal(supported, d.found.profiles[c.Name]) {
+				d.found.profiles[c.Name] = supported
+				d.planContext(c)
+			}
+			d.mu.Unlock()
+		}
+	}
+	// Each holds a socket, so each beyond the survey's own needs a turn.
+	var others sync.WaitGroup
+	for range min(probesAtOnce, len(due)) - 1 {
+		if d.in.poller.spareTurn() {
+			others.Go(func() { work(); <-d.in.poller.turns })
+		}
+	}
+	work()
+	others.Wait()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.planJobs()
+	return first
+}
+
+// probe returns the profiles that auto picks for one context. One that the
+// device gives no answer for stays as it was, and costs no other its place.
+func (d *device) probe(ctx context.Context, s *settings, c config.Context, sysObjectID oid.OID, before []string) (supported []string, first error) {
+	session, end, err := d.open(ctx, s, s.access(d.target.Credential, c))
+	if err != nil {
+		return before, err
+	}
+	defer end()
+	alive := false
+	for _, name := range s.autoProfiles() {
+		if !alive {
+			if _, err := session.Get(snmp.SysUpTime); !poll.Passing(err) {
+				return before, err
+			}
+		}
+		matches := s.config.Profiles[name].SysObjectIDs
+		picked, err := matches.Cover(sysObjectID), error(nil)
+		if matches == nil {
+			picked, err = session.Supports(s.plans[name])
+		}
+		if alive = err == nil; !alive {
+			first, picked = cmp.Or(first, err), slices.Contains(before, name)
+		}
+		if picked {
+			supported = append(supported, name)
+		}
+	}
+	return supported, first
+}
