@@ -36,15 +36,13 @@ type cluster struct {
 
 func newCluster(t *testing.T) *cluster {
 	c := &cluster{network: newNetwork(t), dir: t.TempDir()}
-	var routes, names []string
+	var routes, addresses []string
 	for i := range 3 {
 		name := fmt.Sprint("nats", i+1)
 		h := &host{name: name, role: "nats", address: c.add(name)}
-		c.nats, routes, names = append(c.nats, h), append(routes, fmt.Sprintf(`"nats://route:route-secret@%s:6222"`, h.address)), append(names, "IP:"+h.address)
+		c.nats, routes, addresses = append(c.nats, h), append(routes, fmt.Sprintf(`"nats://route:route-secret@%s:6222"`, h.address)), append(addresses, h.address)
 	}
-	testenv.Tool(t, "openssl")
-	c.run("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=nats -addext subjectAltName=%s -keyout %s/key.pem -out %[2]s/cert.pem",
-		strings.Join(names, ","), c.dir)
+	harness.Certificate(t, c.dir, addresses...)
 	server := harness.Program(t, natsPackage)
 	for _, h := range c.nats {
 		file := filepath.Join(c.dir, h.name+".conf")
