@@ -1,0 +1,78 @@
+# The split deployment on one host. docs/deployment.md says how to start it.
+
+x-hardened: &hardened
+  restart: unless-stopped
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+# NATS runs as root, without capabilities, because root owns its new volumes.
+x-nats: &nats
+  <<: *hardened
+  image: nats:2.15.3
+  networks: [bus]
+  secrets: [nats-auth.conf]
+
+x-mediator: &mediator
+  <<: *hardened
+  image: ${MEDIATOR_IMAGE:-mediator:local}
+  depends_on: [nats-0, nats-1, nats-2]
+  # The folder, because a mounted file would not follow an editor's rename.
+  volumes: ["./config:/etc/mediator:ro"]
+  networks: [bus, default]
+  secrets: [bus-password, console-token]
+  # Keep this above drain_timeout.
+  stop_grace_period: 30s
+
+services:
+  nats-0:
+    <<: *nats
+    command: [--config, /etc/nats/nats.conf, --name, nats-0]
+    volumes: ["./nats.conf:/etc/nats/nats.conf:ro", "nats-0:/data"]
+  nats-1:
+    <<: *nats
+    command: [--config, /etc/nats/nats.conf, --name, nats-1]
+    volumes: ["./nats.conf:/etc/nats/nats.conf:ro", "nats-1:/data"]
+  nats-2:
+    <<: *nats
+    command: [--config, /etc/nats/nats.conf, --name, nats-2]
+    volumes: ["./nats.conf:/etc/nats/nats.conf:ro", "nats-2:/data"]
+
+  ingest:
+    <<: *mediator
+    command: [run, --config, /etc/mediator/mediator.yaml, --roles, ingest]
+    secrets: [bus-password, console-token, community]
+    ports:
+      - "${TRAPS_ADDRESS:-0.0.0.0:162}:1162/udp"
+      - "127.0.0.1:${CONSOLE_PORT:-9739}:9739"
+  shaper:
+    <<: *mediator
+    command: [run, --config, /etc/mediator/mediator.yaml, --roles, shaper]
+    networks: [bus]
+  egress:
+    <<: *mediator
+    command: [run, --config, /etc/mediator/mediator.yaml, --roles, egress]
+
+  # Something to look at: docker compose logs -f collector
+  collector:
+    <<: *hardened
+    image: ${MEDIATOR_IMAGE:-mediator:local}
+    command: [collect, "tcp://0.0.0.0:4739"]
+    logging:
+      driver: json-file
+      options: {max-size: 10m, max-file: "3"}
+
+networks:
+  bus: {internal: true}
+
+volumes:
+  nats-0:
+  nats-1:
+  nats-2:
+
+# ./make-secrets writes these.
+secrets:
+  community: {file: ./secrets/community}
+  console-token: {file: ./secrets/console-token}
+  bus-password: {file: ./secrets/bus-password}
+  nats-auth.conf: {file: ./secrets/nats-auth.conf}

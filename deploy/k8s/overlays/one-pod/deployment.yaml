@@ -1,0 +1,20 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: mediator
+spec:
+  # Only one process may have the embedded bus.
+  replicas: 1
+  strategy: {type: Recreate}
+  template:
+    metadata:
+      labels:
+        mibflow/egress: "true"
+    spec:
+      containers:
+        - name: mediator
+          volumeMounts:
+            - {name: data, mountPath: /var/lib/mediator}
+      volumes:
+        - name: data
+          persistentVolumeClaim: {claimName: mediator}

@@ -1,0 +1,16 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+nameSuffix: -ingest
+resources:
+  - ../role
+components:
+  - ../../../base/ingest
+labels:
+  - pairs: {app.kubernetes.io/component: ingest}
+    includeSelectors: true
+patches:
+  - target: {kind: Deployment}
+    patch: |
+      - {op: add, path: /spec/template/spec/containers/0/args/-, value: --roles=ingest}
+      # Keep receiving until the load balancer has stopped sending here.
+      - {op: add, path: /spec/template/spec/containers/0/lifecycle, value: {preStop: {sleep: {seconds: 20}}}}
