@@ -72,6 +72,8 @@ function draw() {
 
 const deviceLabel = (address) => names.get(address) ?? address;
 
+const pair = (v) => [h("span", {}, h("i", {}, v.name + "="), v.display), " "];
+
 function entry(r) {
   const trap = r.kind === "notification";
   const rows = r.rows ?? [];
@@ -82,7 +84,7 @@ function entry(r) {
     h("span", { class: "device", title: r.device }, deviceLabel(r.device)),
     trap ? badge("info", "trap") : badge("idle", "row"),
     h("span", { class: "what" }, h("b", {}, r.notification ?? rows[0]?.table ?? rows[0]?.entry ?? "scalars"), r.context && tag(r.context)),
-    h("span", { class: "values mono" }, rows[0]?.empty && h("i", {}, "no rows"), telling.map((v) => [h("i", {}, v.name + "="), v.display]))));
+    h("span", { class: "values mono" }, rows[0]?.empty && h("i", {}, "no rows"), telling.map(pair))));
   details.addEventListener("toggle", () => {
     setPaused(true); // or it would scroll away while it is read
     details.append(table([

@@ -9,7 +9,7 @@ import { number, plural, rate, sentence, within } from "./format.js";
 const lately = 300; // seconds, as the node's list of problems has it
 
 export async function overviewView(o) {
-  const worst = await get("devices", { limit: 5 });
+  const worst = await get("devices", { limit: 4 });
   return [
     verdict(o),
     h("div", { class: "pipeline" }, input(o), o.stages.map((s) => stage(o, s))),
@@ -17,9 +17,9 @@ export async function overviewView(o) {
       h("div", { class: "stack" },
         panel("Devices", h("a", { href: link("devices") }, "All devices"),
           deviceCount(o.devices) > 0 && [shares(o.devices), stateChips(o.devices)], deviceTable(worst.devices, { brief: true })),
-        panel("Collectors", h("a", { href: link("cluster") }, "Nodes and partitions"), collectorTable(o, { brief: true }))),
+        panel("Refused senders", h("a", { href: link("refusals") }, "All senders"), refusalTable(o.refusals))),
       h("div", { class: "stack" },
-        panel("Refused senders", h("a", { href: link("refusals") }, "All senders"), refusalTable(o.refusals)),
+        panel("Collectors", h("a", { href: link("cluster") }, "Nodes and partitions"), collectorTable(o, { brief: true })),
         panel("Dropped", h("span", { class: "muted" }, "since each node started"), dropTable(o.drops)))),
   ];
 }
