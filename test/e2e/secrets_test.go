@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -121,8 +122,8 @@ func secretsSearch(t *testing.T, place string, content []byte) {
 
 func TestNoSecretLeavesTheProcess(t *testing.T) {
 	t.Parallel()
-	collector, m := harness.Collect(t, "tcp://127.0.0.1:0"), harness.Prepare(t, "")
-	configuration := fmt.Sprintf(secretsConfig, trapCommunity, trapAuthPassword, trapPrivPassword, secretsOther, m.Dir, collector.URL, harness.FreePort(t), secretsAgent(t).Addr())
+	agent, collector, m := secretsAgent(t), harness.Collect(t, "tcp://127.0.0.1:0"), harness.Prepare(t, "")
+	configuration := fmt.Sprintf(secretsConfig, trapCommunity, trapAuthPassword, trapPrivPassword, secretsOther, m.Dir, collector.URL, harness.FreePort(t), agent.Addr())
 	m.Write("mediator.yaml", configuration)
 	m.Restart()
 	secretsTraffic(t, m)
@@ -131,8 +132,12 @@ func TestNoSecretLeavesTheProcess(t *testing.T) {
 	for _, reason := range []string{"timeout", "wrong_auth_key", "wrong_priv_key"} {
 		m.AwaitMetric(1, "poll_faults_total", "reason="+reason)
 	}
-	_, page := m.Get("/metrics")
-	secretsSearch(t, "/metrics", []byte(page))
+	for _, path := range []string{"/metrics", "/api/v1/overview", "/api/v1/devices", "/api/v1/refusals", "/api/v1/device?target=" + agent.Addr().String()} {
+		status, page := m.Get(path)
+		if secretsSearch(t, path, []byte(page)); status != http.StatusOK {
+			t.Errorf("%s: status %d", path, status)
+		}
+	}
 	m.Kill() // a drain would tidy the bus
 	secretsSearch(t, "the log", []byte(m.Output()))
 
