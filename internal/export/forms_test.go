@@ -65,12 +65,13 @@ func TestEveryValueType(t *testing.T) {
 	s := newSession(t, tcp, collector(t, config.FormRow))
 	s.send(fake.Poll(1, fake.Scalars(cells...)))
 	var got []string
-	for _, v := range s.records()[0].Scalars {
-		got = append(got, fmt.Sprint(v.Type, ":", v.Value, ":", v.Captured))
+	record := s.records()[0]
+	for _, v := range record.Scalars {
+		got = append(got, fmt.Sprint(v.Type, ":", v.Value))
 	}
-	want := "Integer32:-5 OctetString:00ff ObjectIdentifier:1.3.6 Bits:80 IpAddress:192.0.2.2 Counter32:6 Counter64:7 Gauge32:8 TimeTicks:9 Unsigned32:10 "
-	if strings.Join(got, " ")+" " != strings.ReplaceAll(want, " ", ":begin ") {
-		t.Errorf("got %v", got)
+	want := "Integer32:-5 OctetString:00ff ObjectIdentifier:1.3.6 Bits:80 IpAddress:192.0.2.2 Counter32:6 Counter64:7 Gauge32:8 TimeTicks:9 Unsigned32:10"
+	if strings.Join(got, " ") != want || record.Captured != "begin" {
+		t.Errorf("got %v, captured at %q", got, record.Captured)
 	}
 }
 
