@@ -76,6 +76,6 @@ function dropTable(drops) {
   return table([
     ["Reason", "name", (d) => [h("span", { class: d.routine && "muted" }, d.why), h("small", {}, place(d))]],
     ["Count", "number", amount],
-    ["Last minute", "tight minor", (d) => chart(dropKey(d), dropTone(d))],
+    ["Lately", "tight minor", (d) => chart(dropKey(d), dropTone(d))],
   ], drops, "Nothing has been dropped.");
 }
