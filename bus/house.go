@@ -101,6 +101,8 @@ func (b *Bus) CatchUp(ctx context.Context, stream Stream) {
 	readers.Wait()
 }
 
+// catchUp follows the group's position, not the reader's: a collector's reader
+// is replaced when its file rotates.
 func (r *Reader) catchUp(ctx context.Context) {
 	state, err := r.log.info(ctx)
 	if err != nil || state.Msgs == 0 {
@@ -108,7 +110,7 @@ func (r *Reader) catchUp(ctx context.Context) {
 	}
 	at, movedAt := r.handled.Load(), time.Now()
 	for at < state.LastSeq && time.Since(movedAt) < stallLimit && sleep(ctx, 5*time.Millisecond) {
-		if now := r.handled.Load(); now != at {
+		if now := r.bus.position(r.group, r.partition); now > at {
 			at, movedAt = now, time.Now()
 		}
 	}

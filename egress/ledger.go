@@ -17,6 +17,10 @@ const (
 	minCheck        = 100 * time.Millisecond
 )
 
+// peerBuffer is the most that a collector's kernel is taken to hold unread.
+// Linux lets a socket's buffer grow to 6 MiB.
+const peerBuffer = 8 << 20
+
 // ledger follows what a session has written until it is safe to acknowledge.
 // It holds no data: a new session reads the batches from the bus again.
 type ledger struct {
@@ -25,6 +29,10 @@ type ledger struct {
 
 	mu       sync.Mutex
 	accounts map[*account]struct{}
+	// unread is the point after which the collector may not have read what its
+	// kernel took. It holds until unreadUntil.
+	unread      int64
+	unreadUntil time.Time
 }
 
 // account is what one reader has written and not yet acknowledged.
@@ -39,6 +47,7 @@ type entry struct {
 	sequence uint64    // of the last batch
 	end      int64     // where it ends in the session's octets
 	due      time.Time // zero until the peer's kernel has it
+	late     bool      // a check found that it did not
 }
 
 func newLedger(window time.Duration) *ledger {
@@ -99,13 +108,22 @@ func (l *ledger) check(settled int64, now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for a := range l.accounts {
-		done := 0
 		for i := range a.entries {
-			e := &a.entries[i]
-			if e.due.IsZero() && e.end <= settled {
+			switch e := &a.entries[i]; {
+			case e.end > settled && e.late:
+				// The peer's buffer is full, so what is in it has only reached its kernel.
+				l.unread, l.unreadUntil = settled-peerBuffer, now.Add(l.window)
+			case e.end > settled:
+				e.late = true
+			case e.due.IsZero():
 				e.due = now.Add(l.window)
 			}
-			if !e.due.IsZero() && !now.Before(e.due) {
+		}
+	}
+	for a := range l.accounts {
+		done := 0
+		for i, e := range a.entries {
+			if !e.due.IsZero() && !now.Before(e.due) && (e.end <= l.unread || !now.Before(l.unreadUntil)) {
 				done = i + 1
 			}
 		}

@@ -25,6 +25,22 @@ func TestWindowStartsWhenThePeerHasTheBatch(t *testing.T) {
 	}
 }
 
+func TestNothingInAStalledCollectorsBufferIsAcknowledged(t *testing.T) {
+	l, now := newLedger(5*time.Second), time.Unix(0, 0)
+	a := l.open(new(bus.Reader))
+	for i, end := range []int64{100, peerBuffer + 100, peerBuffer + 200} {
+		l.enter(a, uint64(i+1), end)
+		l.check(peerBuffer+150, now)
+	}
+	if l.check(peerBuffer+150, now.Add(time.Hour)); len(a.entries) != 2 {
+		t.Fatalf("while it stalls, the account holds %+v", a.entries)
+	}
+	l.check(peerBuffer+200, now.Add(time.Hour))
+	if l.check(peerBuffer+200, now.Add(time.Hour+5*time.Second)); len(a.entries) != 0 {
+		t.Errorf("a window after it read again, the account holds %+v", a.entries)
+	}
+}
+
 func TestLedgerIsBounded(t *testing.T) {
 	l := newLedger(time.Second)
 	a := l.open(new(bus.Reader))

@@ -46,7 +46,7 @@ type Collector struct {
 	MaxMessageSize  int           `yaml:"max_message_size" range:"0,65535" doc:"The largest message, in octets, from 256. 0 means what fits the path, up to 1400, over UDP and DTLS, and 65535 otherwise."`
 	MaxTemplates    int           `yaml:"max_templates" range:"64,65000" doc:"The templates that an observation domain may hold at once."`
 	TemplateRefresh time.Duration `yaml:"template_refresh" doc:"Over UDP and DTLS, a template older than this is sent again before its next record."`
-	RateLimit       Size          `yaml:"rate_limit" doc:"The most octets a second that one node sends. 0 is no limit."`
+	RateLimit       Size          `yaml:"rate_limit" doc:"The most octets a second that one node sends. 0 is no limit. The default is 10MB over UDP and DTLS, and otherwise 0."`
 	ReplayWindow    time.Duration `yaml:"replay_window" doc:"What the collector's host took this shortly before a connection broke is sent again."`
 	ReconnectMin    time.Duration `yaml:"reconnect_min" doc:"The first wait before connecting again. It doubles with each failure."`
 	ReconnectMax    time.Duration `yaml:"reconnect_max" doc:"The longest wait before connecting again. The default is 5s, or reconnect_min if that is more."`
@@ -129,6 +129,10 @@ func (c *Collector) validateTransport(v *validator, path string, u transport.URL
 	only("sctp.lifetime", c.SCTP.Lifetime > 0, u.Scheme == "sctp", "sctp://")
 	if u.Scheme != "file" && strings.HasSuffix(u.Address, ":0") {
 		v.fail(path+".url", "port 0 can't be connected to")
+	}
+	// Nothing else keeps a large poll or a backlog from overrunning a collector of datagrams.
+	if (u.Scheme == "udp" || u.Scheme == "dtls") && c.RateLimit == 0 && v.lines[path+".rate_limit"] == 0 {
+		c.RateLimit = 10_000_000
 	}
 	if u.Secure() && v.roles.Egress {
 		if _, err := c.TLS.Load(); err != nil {
