@@ -53,7 +53,11 @@ func (s *Session) walk(r *Result, spans []*span, narrow bool) {
 		} else if w.narrow {
 			z.lanes = 1
 		}
-		z.lanes = min(z.lanes, len(pending))
+		// Agents share a limit of their own among the lanes, and snmpsim never
+		// answers again if it does not divide evenly.
+		if z.lanes = min(z.lanes, len(pending)); z.lanes == 3 {
+			z.lanes = 2
+		}
 		w.page(pending[:z.lanes], z)
 		// Only the lanes just used can have ended, so only they are looked at.
 		open := slices.DeleteFunc(pending[:z.lanes], func(sp *span) bool { return sp.done })

@@ -170,6 +170,17 @@ func TestAnAgentThatMixesUpLanesIsWalkedInOne(t *testing.T) {
 	expect(t, newRig(t, among(cells...), laneByLane).poll(ifEntry.Child(1), ifEntry.Child(2), ifEntry.Child(3)), cells[:90])
 }
 
+func TestNoRequestHasThreeLanes(t *testing.T) {
+	cells := table(ifEntry, 3, 60)
+	r := newRig(t, among(cells...), func(request *snmp.Message, _ *snmp.PDU) bool {
+		if len(decode(request.PDU.Varbinds)) == 3 {
+			t.Error("this request would hang snmpsim")
+		}
+		return true
+	})
+	expect(t, r.poll(ifEntry.Child(1), ifEntry.Child(2), ifEntry.Child(3)), cells)
+}
+
 func TestATableThatHangsCostsNoOther(t *testing.T) {
 	good := table(ifXEntry, 19, 30)
 	view := among(append(table(vendor, 2, 2), good...)...)
