@@ -113,6 +113,13 @@ func TestStopReadsAndAnswersWhatHasArrived(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
+	// A busy kernel may deliver after Write returns, so wait for a later datagram to arrive.
+	if err := s.Reply(nil, Peer{Address: conn.LocalAddr().(*net.UDPAddr).AddrPort()}); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := conn.Read(make([]byte, 1)); err != nil {
+		t.Fatal(err)
+	}
 	s.Stop()
 	e := &echo{t: t, socket: s}
 	if err := s.Serve(e); err != nil || e.received != queued {

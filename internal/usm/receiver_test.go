@@ -83,7 +83,7 @@ func TestAShortenedDigestIsRefused(t *testing.T) {
 
 func TestTimeWindows(t *testing.T) {
 	type step struct {
-		elapsed        time.Duration
+		elapsed        int
 		boots, seconds int32
 		timely         bool
 	}
@@ -101,7 +101,7 @@ func TestTimeWindows(t *testing.T) {
 	} {
 		r := newRig(u)
 		for _, s := range steps {
-			_, _, got := r.accept(t, seal(u.Localize(engine), snmp.TrapV2, s.boots, s.seconds), here, epoch.Add(s.elapsed*time.Second))
+			_, _, got := r.accept(t, seal(u.Localize(engine), snmp.TrapV2, s.boots, s.seconds), here, epoch.Add(time.Duration(s.elapsed)*time.Second))
 			if want := map[bool]Refusal{false: NotInTimeWindow}[s.timely]; got != want {
 				t.Errorf("engine %q, %+v: %q", engine[5:], s, got.Reason())
 			}
