@@ -27,11 +27,12 @@ func (d *device) probeContexts(ctx context.Context, s *settings) (first error) {
 	}
 	due := make(chan config.Context, len(all))
 	for _, c := range all {
-		if d.found.profiles[c.Name] = known[c.Name]; again || len(known[c.Name]) == 0 {
+		if d.found.profiles[c.Name] = known[c.Name]; again || d.found.unsure[c.Name] || len(known[c.Name]) == 0 {
 			due <- c
 		}
 	}
 	close(due)
+	d.found.unsure = map[string]bool{}
 	d.mu.Unlock()
 	work := func() {
 		for c := range due {
@@ -41,7 +42,7 @@ func (d *device) probeContexts(ctx context.Context, s *settings) (first error) {
 				err = &poll.Fault{Reason: fault.Reason, Detail: fmt.Sprintf("context %q: %s", c.Name, fault.Detail)}
 			}
 			d.mu.Lock()
-			if first = cmp.Or(first, err); !slices.Equal(supported, d.found.profiles[c.Name]) {
+			if first, d.found.unsure[c.Name] = cmp.Or(first, err), err != nil; !slices.Equal(supported, d.found.profiles[c.Name]) {
 				d.found.profiles[c.Name] = supported
 				d.planContext(c)
 			}

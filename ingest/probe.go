@@ -25,6 +25,8 @@ type Probe struct {
 	System []snmp.Varbind
 	// Contexts has every context found, and the profiles that a poll would read in it.
 	Contexts []ProbedContext
+	// Withheld counts the contexts that were left out for being named after a community.
+	Withheld int
 	// Fault is what kept the survey from being complete, if anything did.
 	Fault error
 
@@ -58,7 +60,7 @@ func NewProbe(ctx context.Context, c *config.Config, tel telemetry.Telemetry) (*
 	if p.Fault = d.survey(ctx, f.settings); !d.identified() && len(d.target.Contexts) == 0 {
 		return nil, p.Fault
 	}
-	p.EngineID = d.currentEngineID(ctx, f.settings)
+	p.EngineID, p.Withheld = d.currentEngineID(ctx, f.settings), d.found.withheld
 	named := slices.DeleteFunc(slices.Clone(d.target.Profiles), func(name string) bool { return name == config.Auto })
 	for _, c := range d.contexts() {
 		profiles := slices.Concat(named, d.found.profiles[c.Name])

@@ -32,6 +32,7 @@ type findings struct {
 	contexts    []config.Context
 	withheld    int                 // contexts that are named after a community
 	profiles    map[string][]string // that auto picked, by context
+	unsure      map[string]bool     // the contexts that left a question about a profile unanswered
 	probed      time.Time
 }
 

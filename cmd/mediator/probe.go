@@ -4,14 +4,18 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"os"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/ingest"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/poll"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
 
@@ -34,7 +38,7 @@ func newProbeCommand() *cobra.Command {
 		Short: "Poll one device once, and show its identity, contexts, rows and faults",
 		Long: `Poll one device once, the way that run would. It shows who the device is, its
 contexts, the profiles that it supports, their rows, and what it does wrong.
-The exit status is 1 if the device gives nothing.
+The exit status is 1 if the device gives nothing of what was asked for.
 
 Secrets can come from ` + communityVariable + `, MEDIATOR_AUTH_PASSWORD and
 MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list.`,
@@ -53,7 +57,10 @@ MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list.`,
 			}
 			p, err := ingest.NewProbe(cmd.Context(), c, telemetry.New(zap.NewNop()))
 			if err != nil {
-				return fmt.Errorf("%s: %w", c.Targets[0].Address, err)
+				return fmt.Errorf("%s: %w%s", c.Targets[0].Address, err, probeHint(c, err))
+			}
+			if !cmd.Flags().Changed("rows") && !o.json && onTerminal(cmd.OutOrStdout()) {
+				o.rows = terminalRows
 			}
 			r := probeReport{Probe: p, options: &o, config: c, out: cmd.OutOrStdout(), notes: cmd.OutOrStdout()}
 			if o.json {
@@ -79,7 +86,7 @@ MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list.`,
 	f.StringArrayVar(&o.contexts, "context", nil, "poll the context with this `NAME` (repeatable; default all that are found)")
 	f.StringArrayVar(&o.mibs, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
 	f.StringVar(&o.timeout, "timeout", "", "the `TIME` to wait for each answer (default 2s)")
-	f.IntVar(&o.rows, "rows", 0, "show only the first `N` rows of each table")
+	f.IntVar(&o.rows, "rows", 0, "show only the first `N` rows of each table; 0 is all (default 3 on a terminal, else all)")
 	f.BoolVar(&o.json, "json", false, "print the rows as collect --json does, and the rest on standard error")
 	f.StringVar(&o.record, "record", "", "also walk the whole device into a .snmprec `FILE`, for simulate")
 	return cmd
@@ -127,7 +134,45 @@ func (o *probeOptions) config() (c *config.Config, err error) {
 	if len(mistakes) > 0 {
 		return nil, errors.Join(mistakes...)
 	}
-	return c, c.Validate(config.AllRoles(), nil)
+	return c, inFlagTerms(c.Validate(config.AllRoles(), nil))
+}
+
+// inFlagTerms names a mistake by its flag, not by the key that the flag has set.
+// The file, if there is one, has already been found valid.
+func inFlagTerms(err error) error {
+	var problems config.Problems
+	if !errors.As(err, &problems) {
+		return err
+	}
+	keys := regexp.MustCompile(`^(?:credentials\.[^.]+|targets\[0\]|profiles\.objects)\.(\w+?)(?:s\[\d+\])?$`)
+	var mistakes flagMistakes
+	for _, p := range problems {
+		if m := keys.FindStringSubmatch(p.Key); m != nil {
+			mistakes.add(strings.ReplaceAll(m[1], "_", "-"), errors.New(p.Message))
+		} else {
+			mistakes = append(mistakes, errors.New(p.String()))
+		}
+	}
+	return errors.Join(mistakes...)
+}
+
+func probeHint(c *config.Config, err error) string {
+	if poll.AsFault(err).Reason == poll.Timeout && c.Credentials[c.Targets[0].Credential].Version == "2c" {
+		return "; an old device may need --snmp-version 1"
+	}
+	return ""
+}
+
+// terminalRows keeps a large device's identity from scrolling out of sight.
+const terminalRows = 3
+
+func onTerminal(out io.Writer) bool {
+	file, ok := out.(*os.File)
+	if !ok {
+		return false
+	}
+	info, err := file.Stat()
+	return err == nil && info.Mode()&os.ModeCharDevice != 0
 }
 
 func (o *probeOptions) chooseCredential(c *config.Config, t *config.Target, mistakes *flagMistakes) {
@@ -146,7 +191,7 @@ func (o *probeOptions) chooseCredential(c *config.Config, t *config.Target, mist
 		PrivPassword: secret(o.privPassword, "MEDIATOR_PRIV_PASSWORD", o.priv != ""),
 	}
 	if credential.User == "" && credential.Community.Empty() {
-		mistakes.add("community", errors.New("or --user is required: there is no default community"))
+		*mistakes = append(*mistakes, errors.New("probe needs --community, --user or --config: there is no default community"))
 	}
 	mistakes.add("snmp-version", config.Set(credential, "version", given(o.version)...))
 	mistakes.add("auth", config.Set(credential, "auth", given(o.auth)...))

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mibflow/mibflow/contexts"
 	"github.com/mibflow/mibflow/ingest"
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/collect"
@@ -31,13 +32,16 @@ type probeReport struct {
 	out, notes io.Writer
 
 	summary, faults []string
-	values          int
+	values, hidden  int
 }
 
 func (r *probeReport) write(ctx context.Context) error {
 	r.identity()
 	if r.Fault != nil {
-		r.faults = append(r.faults, "survey: "+r.Fault.Error())
+		r.faults = append(r.faults, "finding contexts and profiles: "+r.Fault.Error())
+	}
+	if r.Withheld > 0 {
+		r.faults = append(r.faults, "left out "+plural(r.Withheld, "context")+" named after a community")
 	}
 	printer := collect.NewPrinter(r.out)
 	for _, c := range r.Contexts {
@@ -52,11 +56,16 @@ func (r *probeReport) write(ctx context.Context) error {
 			return err
 		}
 	}
-	fmt.Fprintln(r.notes)
+	if r.values > 0 && !r.options.json {
+		fmt.Fprintln(r.notes)
+	}
+	if r.hidden > 0 {
+		r.summary = append(r.summary, plural(r.hidden, "row")+" not shown; --rows 0 shows all")
+	}
 	r.list("Polled", r.summary)
 	r.list("Faults", r.faults)
-	if r.values+len(r.System) == 0 {
-		return errors.New("the device gave no value")
+	if r.values == 0 {
+		return errors.New("the device gave no value to export")
 	}
 	return ctx.Err()
 }
@@ -89,7 +98,11 @@ func (r *probeReport) identity() {
 			r.list(v.Name, []string{v.Display})
 		}
 	}
-	r.list("Engine ID", []string{fmt.Sprintf("%x", r.EngineID)})
+	engineID := fmt.Sprintf("%x", r.EngineID)
+	if r.EngineID == contexts.Derive(r.Address.Addr()) {
+		engineID += " (derived from its address)"
+	}
+	r.list("Engine ID", []string{engineID})
 	var lines []string
 	for _, c := range r.Contexts {
 		lines = append(lines, fmt.Sprintf("%-12s profiles: %s", contextLabel(c.Name), cmp.Or(strings.Join(c.Profiles, ", "), "none")))
@@ -100,7 +113,10 @@ func (r *probeReport) identity() {
 
 func (r *probeReport) poll(ctx context.Context, c config.Context, profile string, printer *collect.Printer) error {
 	parts, result, took := r.Poll(ctx, c, profile)
-	what := profile + " in " + contextLabel(c.Name)
+	what := profile
+	if c.Name != "" {
+		what += " in " + contextLabel(c.Name)
+	}
 	rows, undecoded := map[string]int{}, 0
 	for i := range parts {
 		records := slices.DeleteFunc(r.records(&parts[i]), func(record collect.Record) bool {
@@ -118,12 +134,20 @@ func (r *probeReport) poll(ctx context.Context, c config.Context, profile string
 	}
 	total := 0
 	for _, n := range rows {
-		total += n
+		if total += n; r.options.rows > 0 {
+			r.hidden += max(n-r.options.rows, 0)
+		}
 	}
 	r.values += result.Values()
-	r.summary = append(r.summary, fmt.Sprintf("%s: %s, %s, %s", what, plural(total, "row"), plural(result.Values(), "value"), took.Round(time.Millisecond)))
+	gave := plural(result.Values(), "value")
+	if total > 0 {
+		gave += ", " + plural(total, "row")
+	} else if result.Values() == 0 && result.Err() == nil {
+		gave = "the device has none of its objects"
+	}
+	r.summary = append(r.summary, fmt.Sprintf("%s: %s (%s)", what, gave, took.Round(time.Millisecond)))
 	if r.note(what, result); undecoded > 0 {
-		r.faults = append(r.faults, fmt.Sprintf("%s: the index of %s has no MIB or does not fit it, so they go out flat", what, plural(undecoded, "row")))
+		r.faults = append(r.faults, fmt.Sprintf("%s: %s whose index no MIB explains, exported flat", what, plural(undecoded, "row")))
 	}
 	return nil
 }
@@ -145,7 +169,7 @@ func (r *probeReport) note(what string, result *poll.Result) {
 		r.faults = append(r.faults, fmt.Sprintf("%s: %s: %s", what, f.Reason, f.Detail))
 	}
 	if n := result.Unreadable + result.Null; n > 0 {
-		r.faults = append(r.faults, fmt.Sprintf("%s: left out %s that were malformed or NULL", what, plural(n, "value")))
+		r.faults = append(r.faults, fmt.Sprintf("%s: left out %s, malformed or NULL", what, plural(n, "value")))
 	}
 }
 
