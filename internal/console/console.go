@@ -63,7 +63,7 @@ type Console struct {
 
 // New returns a console that has opened nothing.
 func New(p Process) *Console {
-	return &Console{process: p, started: time.Now(), history: newHistory(), live: &hub{process: p}}
+	return &Console{process: p, started: time.Now(), devices: memo[[]listed]{lifetime: listLifetime}, history: newHistory(), live: &hub{process: p}}
 }
 
 func (p *Process) onBus() bool { return p.Serving() && p.Bus.Connected() }

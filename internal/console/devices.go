@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mibflow/mibflow/internal/status"
 )
@@ -85,6 +86,9 @@ type listed struct {
 	*Device
 	key, text string
 }
+
+// listLifetime grows with the list, so that listing takes about the same share of a core for any fleet.
+func listLifetime(all []listed) time.Duration { return time.Duration(len(all)) * time.Second / 2500 }
 
 func (c *Console) listDevices() []listed {
 	if c.process.Ingest == nil {

@@ -11,6 +11,9 @@ const freshFor = 900 * time.Millisecond
 
 // memo keeps a costly value for a moment, and then lets go of its memory.
 type memo[T any] struct {
+	// lifetime, if set, lets a value be kept for longer than freshFor.
+	lifetime func(T) time.Duration
+
 	mu    sync.Mutex
 	value *T
 }
@@ -21,7 +24,11 @@ func (m *memo[T]) get(compute func() T) T {
 	if m.value == nil {
 		value := compute()
 		m.value = &value
-		time.AfterFunc(freshFor, m.forget)
+		keep := freshFor
+		if m.lifetime != nil {
+			keep = max(keep, m.lifetime(value))
+		}
+		time.AfterFunc(keep, m.forget)
 	}
 	return *m.value
 }

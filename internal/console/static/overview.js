@@ -37,16 +37,16 @@ function verdict(o) {
     o.problems.length === 0 && card({ severity: "ok", summary: "No problems found", detail }));
 }
 
-function card(title, aside, key, verb, ...figures) {
+function card(title, aside, key, verb, total, ...figures) {
   const [value, unit] = rate(pace(key));
   return h("section", { class: "panel stage" },
     h("div", { class: "stage-head" }, h("h2", {}, title), h("small", {}, aside)),
-    h("p", { class: "headline" }, h("b", {}, value), `${unit} ${verb}`), chart(key), figures);
+    h("p", { class: "headline" }, h("b", {}, value), `${unit}\u00a0${verb}`, h("small", {}, `${number(total)} in all`)), chart(key), figures);
 }
 
 const figure = (label, value, key, tone) => h("div", { class: "figure " + tone }, label, h("b", {}, value), chart(key, tone));
 
-const input = (o) => card("SNMP", "traps and polls", "input", "coming in",
+const input = (o) => card("SNMP", "traps and polls", "input", "coming in", o.datagrams.total + o.polls.total,
   figure("Traps", rate(pace("datagrams")).join(""), "datagrams", "idle"),
   figure("Polls", rate(pace("polls")).join(""), "polls", "idle"));
 
@@ -55,7 +55,7 @@ function stage(o, s) {
   const losing = o.drops.some((d) => d.stage === s.name && d.unit === "observation" && dropTone(d) !== "idle");
   const stuck = o.problems.some((p) => p.kind === { ingest: "bus", shaper: "backlog", egress: "collector" }[s.name]);
   const full = s.bus_used >= 0.2 ? `, bus ${Math.round(100 * s.bus_used)}% full` : "";
-  return card(sentence(s.name), plural(s.nodes, "node") + full, s.name + " passed", verb,
+  return card(sentence(s.name), plural(s.nodes, "node") + full, s.name + " passed", verb, s.passed.total,
     figure("Waiting", number(s.waiting), s.name + " waiting", stuck && s.waiting > 0 ? "error" : "idle"),
     figure("Dropped", number(s.dropped.total), s.name + " dropped", losing ? "warning" : "idle"));
 }
