@@ -40,7 +40,7 @@ func TestListedContextsAreReachedAndOneThatFailsHoldsUpNoOther(t *testing.T) {
   - {address: '%s', profiles: [bridge], interval: 100ms, contexts: [gone, vlan-10, red, {name: blue, community: %s@hidden}]}
 `, serveDevice(t, "127.0.0.1:0", d).Addr(), pollCommunity)
 	for context, port := range map[string]int{"vlan-10": 10, "red": 1, "blue": 2} {
-		p.Collector.Await(3, bridgeRow(context, port))
+		p.Await(3, bridgeRow(context, port))
 	}
 	if got := p.exportedContexts(); got != "blue,red,vlan-10" {
 		t.Errorf("the contexts are %s", got)
@@ -71,8 +71,8 @@ func TestDiscoveredContextsComeAndGo(t *testing.T) {
 			p := startPolling(t, "polling: {timeout: 300ms, retries: 1}\n"+pollCredentials+`  ops: %s
 targets: [{address: '%s', credential: %s, interval: 100ms, contexts: discover}]
 `, pollUserYAML("auth-secret"), serveDevice(t, "127.0.0.1:0", d).Addr(), credential)
-			p.Collector.Await(2, bridgeRow("red", 1))
-			p.Collector.Await(2, bridgeRow("vlan-10", 10))
+			p.Await(2, bridgeRow("red", 1))
+			p.Await(2, bridgeRow("vlan-10", 10))
 			p.Mediator.Await(`can't find out.*context \\"gone\\"`)
 			p.Mediator.Await(`named after a community.*"count": 2`)
 
@@ -81,7 +81,7 @@ targets: [{address: '%s', credential: %s, interval: 100ms, contexts: discover}]
 			p.Mediator.Await(`found a device's contexts.*\["", "blue", "vlan-10"\]`)
 			testenv.Eventually(t, "polls of red to stop", func() bool {
 				before := redPolls.Load()
-				p.Collector.Await(len(p.Records(bridgeRow("blue", 2)))+3, bridgeRow("blue", 2))
+				p.Await(len(p.Records(bridgeRow("blue", 2)))+3, bridgeRow("blue", 2))
 				return redPolls.Load() == before
 			})
 			if got := p.exportedContexts(); got != "blue,red,vlan-10" || strings.Contains(p.Output(), pollCommunity) || strings.Contains(p.Output(), "wr1te") {

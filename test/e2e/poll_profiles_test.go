@@ -36,7 +36,7 @@ func TestAutoPicksEachBuiltInProfileWhereItApplies(t *testing.T) {
 	}
 	p := startPolling(t, patientPolling+pollCredentials+"targets: [{address: '%s', interval: 300ms, contexts: [%s]}]", serveDevice(t, "127.0.0.1:0", d).Addr(), contexts)
 	for profile, name := range profileSamples() {
-		p.Collector.Await(2, hasInstance(profile, name))
+		p.Await(2, hasInstance(profile, name))
 	}
 	p.Stop()
 	for profile, name := range profileSamples() {
@@ -66,8 +66,8 @@ func TestAutoGoesBySysObjectIDAndPastAProfileThatHangs(t *testing.T) {
   unasked: {objects: [%[2]s]}
 targets: [{address: '%s', interval: 100ms}]
 `, matching, other, serveDevice(t, "127.0.0.1:0", d).Addr())
-	p.Collector.Await(3, hasInstance("", matching))
-	p.Collector.Await(1, hasInstance("", snmp.SysObjectID.String()))
+	p.Await(3, hasInstance("", matching))
+	p.Await(1, hasInstance("", snmp.SysObjectID.String()))
 	if len(p.Records(hasInstance("", other))) > 0 {
 		t.Error("a profile for other devices was polled")
 	}
@@ -91,7 +91,7 @@ func TestAPollThatReachesALimitNamesItAndKeepsItsRows(t *testing.T) {
 targets: [{address: '%s', profiles: [mtu], max_repetitions: 1}]`, limit, value, agent.Addr())
 			p.Mediator.Await(`poll is partial.*polling\.` + limit)
 			p.AwaitMetric(1, "poll_faults_total", "reason="+limit)
-			p.Collector.Await(1, harness.RowsOf("ifTable"))
+			p.Await(1, harness.RowsOf("ifTable"))
 			if limit == "max_varbinds" && len(p.wholePoll(inContext(""))) != 100 {
 				t.Error("the rows up to the limit were not all exported")
 			}

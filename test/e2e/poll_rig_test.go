@@ -114,8 +114,8 @@ func expectExported(t *testing.T, values map[string]collect.Value, want []snmp.V
 
 // wholePoll waits until a second poll has begun to arrive, and returns the records of the first.
 func (p pollRun) wholePoll(match func(*collect.Record) bool) []collect.Record {
-	first := p.Collector.Await(1, match)[0].FlowID
-	p.Collector.Await(1, func(r *collect.Record) bool { return match(r) && r.FlowID != first })
+	first := p.Await(1, match)[0].FlowID
+	p.Await(1, func(r *collect.Record) bool { return match(r) && r.FlowID != first })
 	return p.Records(func(r *collect.Record) bool { return r.FlowID == first })
 }
 

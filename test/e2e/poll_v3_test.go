@@ -42,15 +42,15 @@ func TestV3PollsFollowRebootsAndKeepClonesApart(t *testing.T) {
 profiles: {system: {interval: 100ms}}
 targets: [{address: '%s', credential: one}, {address: '%s', credential: two}]
 `, pollUserYAML("first-secret"), pollUserYAML("second-secret"), one.Addr(), two.Addr())
-	p.Collector.Await(2, fromDevice("one", "127.0.0.1", "cloned"))
-	p.Collector.Await(2, fromDevice("two", "127.0.0.2", "cloned"))
+	p.Await(2, fromDevice("one", "127.0.0.1", "cloned"))
+	p.Await(2, fromDevice("two", "127.0.0.2", "cloned"))
 	p.Mediator.Await(`share an engine ID.*(127\.0\.0\.1.*127\.0\.0\.2|127\.0\.0\.2.*127\.0\.0\.1)`)
 
 	one.Replace(namedV3Device("rebooted", "first-secret", usm.Engine{ID: "cloned", Boots: 4}))
-	p.Collector.Await(1, fromDevice("rebooted", "127.0.0.1", "cloned"))
+	p.Await(1, fromDevice("rebooted", "127.0.0.1", "cloned"))
 	p.Mediator.Await(`engine changed.*127.0.0.1.*engineBoots went from 3 to 4`)
 	one.Replace(namedV3Device("replaced", "first-secret", usm.Engine{ID: "fresh"}))
-	p.Collector.Await(1, fromDevice("replaced", "127.0.0.1", "fresh"))
+	p.Await(1, fromDevice("replaced", "127.0.0.1", "fresh"))
 	p.Mediator.Await(`engine changed.*127.0.0.1.*engine ID changed from 636c6f6e6564 to 6672657368`)
 	if failed := p.Metric("polls_total", "result=failed"); failed > 0 {
 		t.Errorf("%v polls failed", failed)

@@ -97,7 +97,7 @@ func TestProbeNamesFaults(t *testing.T) {
 		"--user ops --auth-password 123":             "--auth: ",
 		"--user ops --auth MD5 --priv AES":           "wrong auth key",
 		"--community x --object ifTabel":             `--object: .*did you mean "ifTable"`,
-		"--community x --profile sytem":              "--profile: .*did you mean system",
+		"--community x --profile systen":             "--profile: .*did you mean system",
 		"--profile ups --community " + pollCommunity: "gave no value",
 	} {
 		_, errs, status := runProbe(t, "%s %s", address, args)

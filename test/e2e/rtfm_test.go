@@ -124,8 +124,8 @@ func flowsIn(records []collect.Record) string {
 func (r *meterRig) expectPoll(flows string) {
 	r.t.Helper()
 	one, _, _ := strings.Cut(flows, " ")
-	first := r.Collector.Await(1, func(record *collect.Record) bool { return flowsIn([]collect.Record{*record}) == one })[0]
-	r.Collector.Await(1, func(record *collect.Record) bool { return record.Kind == collect.Data && record.Time.After(first.Time) })
+	first := r.Await(1, func(record *collect.Record) bool { return flowsIn([]collect.Record{*record}) == one })[0]
+	r.Await(1, func(record *collect.Record) bool { return record.Kind == collect.Data && record.Time.After(first.Time) })
 	if got := flowsIn(r.Records(func(record *collect.Record) bool { return record.FlowID == first.FlowID })); got != flows {
 		r.t.Fatalf("a poll has the flows %s, want %s", got, flows)
 	}
@@ -136,7 +136,7 @@ func TestAMeterIsReadIncrementallyAndLosesNoUpdate(t *testing.T) {
 		r := startMeter(t, c, "", "")
 		r.expectPoll("1=100 2=200 3=300 4=400")
 		for _, table := range []string{"flowRuleSetInfoTable", "flowInterfaceTable", "flowManagerInfoTable"} {
-			r.Collector.Await(1, harness.RowsOf(table))
+			r.Await(1, harness.RowsOf(table))
 		}
 		r.beforeNextPoll(func() { r.Count(2, meter.Counts{ToOctets: 1}) })
 		r.expectPoll("2=201")
@@ -218,9 +218,9 @@ func TestAnRMON2TableIsPolledIncrementally(t *testing.T) {
 		put(2, 60, 20)
 		p := startPolling(t, patientPolling+pollCredentials+`profiles: {hosts: {objects: [nlHostTable], interval: 100ms, incremental: %v}}
 targets: [{address: '%s', profiles: [hosts]}]`, incremental, serveDevice(t, "127.0.0.1:0", deviceOf(simulate.Merge(uptime, hosts))).Addr())
-		p.Collector.Await(1, has("c0000202", "20"))
+		p.Await(1, has("c0000202", "20"))
 		put(2, hourOfTicks, 21)
-		p.Collector.Await(3, has("c0000202", "21"))
+		p.Await(3, has("c0000202", "21"))
 		if n := len(p.Records(has("c0000201", "10"))); n == 0 || (n == 1) != incremental {
 			t.Errorf("with incremental: %v, the row that never changed came %d times", incremental, n)
 		}
