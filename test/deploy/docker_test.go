@@ -29,8 +29,9 @@ func newNetwork(t *testing.T) string {
 func startContainer(t *testing.T, network, name string, args ...string) string {
 	t.Helper()
 	name = network + "-" + name
-	// With this DNS server, a name that the network lacks is asked of nobody else.
-	run(t, slices.Concat([]string{"docker", "create", "--pull=never", "--name", name, "--network", network, "--dns", "127.0.0.1"}, args)...)
+	// With this DNS server, a name that the network lacks is asked of nobody else, and times out.
+	dns := []string{"--dns", "127.0.0.1", "--dns-option", "timeout:1"}
+	run(t, slices.Concat([]string{"docker", "create", "--pull=never", "--name", name, "--network", network}, dns, args)...)
 	afterwards(t, "docker", "rm", "--force", "--volumes", name)
 	t.Cleanup(func() {
 		if t.Failed() {
