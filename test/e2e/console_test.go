@@ -53,7 +53,7 @@ func consoleOpen(t *testing.T, url, token string) *http.Response {
 // consoleWatch returns once the live view is watching, with a function that waits for a line.
 func consoleWatch(t *testing.T, m *harness.Mediator, query string) func(text string) string {
 	t.Helper()
-	response := consoleOpen(t, m.HTTP+"/api/v1/live?"+query, "") //nolint:bodyclose // closed at the end of the test
+	response := consoleOpen(t, m.HTTP+"/api/v1/live?"+query, "")
 	t.Cleanup(func() { response.Body.Close() })
 	lines := bufio.NewScanner(response.Body)
 	await := func(text string) string {
