@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	saveEvery = time.Second
+	// saveEvery is how much more is read again after a crash. Each save is a synced write.
+	saveEvery = 2 * time.Second
 	// trimEvery is lazy because each purge costs synced writes. A partition that
 	// is filling is trimmed sooner.
 	trimEvery = 10 * time.Second

@@ -110,6 +110,7 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 			l.epoch = l.stream.CachedInfo().Config.Metadata["epoch"]
 			b.logs[stream] = append(b.logs[stream], l)
 		}
+		b.metrics.aside.WithLabelValues(string(stream)) // a series at zero lets an alert see the first
 		b.metrics.capacity.WithLabelValues(string(stream)).Set(float64(b.streamBytes()))
 	}
 	return nil

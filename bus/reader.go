@@ -122,7 +122,8 @@ func (r *Reader) consume(ctx context.Context) error {
 	if r.bus.config.Embedded() {
 		heartbeat = 15 * time.Second
 	}
-	r.messages, err = consumer.Messages(jetstream.PullMaxBytes(prefetchBytes),
+	// A limit in octets alone would make the client allocate a channel for a million messages.
+	r.messages, err = consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(256, prefetchBytes), jetstream.PullThresholdMessages(1),
 		jetstream.PullHeartbeat(heartbeat), jetstream.PullExpiry(time.Minute))
 	return err
 }
@@ -151,7 +152,7 @@ func (r *Reader) dropConsumer() {
 }
 
 // Ack says that the group is done with every message up to this one. It does not
-// wait, and may be called from any goroutine. The cursor is stored within a second.
+// wait, and may be called from any goroutine. The cursor is stored within saveEvery.
 func (r *Reader) Ack(sequence uint64) {
 	for old := r.acked.Load(); old < sequence && !r.acked.CompareAndSwap(old, sequence); {
 		old = r.acked.Load()

@@ -34,6 +34,7 @@ type outbox struct {
 	metrics metrics
 	lanes   []*lane
 	queued  atomic.Int64
+	pace    pace
 	closing chan struct{}
 }
 
@@ -44,6 +45,7 @@ type lane struct {
 
 	mu      sync.Mutex
 	parcels []*parcel // the last may still take more
+	sending int       // observations in the one that was taken, until it is finished
 	spare   []byte
 }
 
@@ -91,6 +93,7 @@ func (o *outbox) add(obs *batch.Observation, stored func(error)) bool {
 	o.queued.Add(int64(len(p.message) - before))
 	if obs.Kind == batch.Notification {
 		p.notifications++
+		o.pace.arrivals.Add(1)
 	} else if !obs.Continued {
 		p.polls++
 	}
@@ -113,6 +116,7 @@ func (o *outbox) full(partition int) bool {
 func (o *outbox) waiting() (n int) {
 	for _, l := range o.lanes {
 		l.mu.Lock()
+		n += l.sending
 		for _, p := range l.parcels {
 			n += p.notifications + p.polls
 		}
@@ -135,7 +139,7 @@ func (o *outbox) run(ctx context.Context) {
 func (o *outbox) close() { close(o.closing) }
 
 func (o *outbox) drain(ctx context.Context, partition int) {
-	l, last := o.lanes[partition], time.Now()
+	l := o.lanes[partition]
 	for serial, closing := 0, false; ; serial++ {
 		p := l.take()
 		for ; p == nil; p = l.take() {
@@ -148,26 +152,15 @@ func (o *outbox) drain(ctx context.Context, partition int) {
 				closing = true
 			}
 		}
-		start := time.Now()
 		o.finish(p, l, o.store(ctx, partition, o.bus.Node()+"."+strconv.Itoa(serial), p))
-		rate := float64(p.notifications*len(o.lanes)) / start.Sub(last).Seconds()
-		last = start
-		if !l.pressed() {
+		if next := o.pace.next(time.Now()); !l.pressed() {
 			select {
-			case <-time.After(linger(rate) - time.Since(start)):
+			case <-time.After(time.Until(next)):
 			case <-l.hurry:
 			case <-o.closing:
 			}
 		}
 	}
-}
-
-// linger is the time between a partition's batches, when traps come at this
-// many a second. A synced write costs as much as hundreds of traps, so batches
-// grow with the load. The first trap after a quiet spell never waits.
-func linger(rate float64) time.Duration {
-	const least, most, calm = 40 * time.Millisecond, 250 * time.Millisecond, 10_000
-	return least + time.Duration(min(max(rate/calm-1, 0), 1)*float64(most-least))
 }
 
 func (l *lane) take() *parcel {
@@ -177,7 +170,7 @@ func (l *lane) take() *parcel {
 		return nil
 	}
 	p := l.parcels[0]
-	l.parcels[0], l.parcels = nil, l.parcels[1:]
+	l.parcels[0], l.parcels, l.sending = nil, l.parcels[1:], p.notifications+p.polls
 	return p
 }
 
@@ -224,5 +217,5 @@ func (o *outbox) finish(p *parcel, l *lane, err error) {
 	o.queued.Add(-int64(len(p.message)))
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.spare = p.message[:0]
+	l.spare, l.sending = p.message[:0], 0
 }

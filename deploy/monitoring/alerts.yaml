@@ -37,6 +37,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The bus is full, and collector {{ $labels.collector }} is losing its oldest backlog"
+      - alert: MediatorMessageSetAside
+        expr: sum by (job, stream) (increase(mediator_bus_set_aside_total[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A message of the {{ $labels.stream }} stream could not be decoded"
       - alert: MediatorFallingBehind
         # More than a minute's input is waiting.
         expr: |

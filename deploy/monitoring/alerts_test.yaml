@@ -133,3 +133,13 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: "a refused its new configuration, and runs an older one"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_bus_set_aside_total{stream="raw"}', values: 0x4 1x30}
+    alert_rule_test:
+      - {alertname: MediatorMessageSetAside, eval_time: 4m}
+      - alertname: MediatorMessageSetAside
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: raw}
+            exp_annotations: {summary: "A message of the raw stream could not be decoded"}

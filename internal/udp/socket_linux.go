@@ -140,7 +140,7 @@ type inbox struct {
 func (s *Socket) Serve(h Handler) error {
 	in := &inbox{data: make([]byte, batchSize*maxDatagram)}
 	// Even a burst of a million datagrams a second fills only half the buffer in this time.
-	pause := min(time.Duration(s.buffer)*time.Nanosecond, 5*time.Millisecond)
+	pause := min(time.Duration(s.buffer)*time.Nanosecond, 10*time.Millisecond)
 	var overflow uint32
 	for used, rounds := batchSize, 0; ; rounds++ {
 		stopped := s.stopped.Load()

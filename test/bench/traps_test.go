@@ -67,18 +67,22 @@ func load(b *testing.B, to netip.AddrPort, credential *config.Credential, source
 
 // compareCPU paces the same traps at the mediator and at snmptrapd.
 func compareCPU(b *testing.B, credential *config.Credential, sources int, rate float64) {
-	measure := func(r receiver) float64 {
+	measure := func(r receiver) (each float64, lost int) {
 		defer r.Kill()
-		return cost(b, r.Process, func() int {
+		each = cost(b, r.Process, func() int {
 			sent := load(b, r.address, credential, sources, rate, *duration).Sent
-			if got := settled(sent, r.arrived); got != sent {
-				b.Fatalf("%d of %d traps arrived", got, sent)
-			}
-			return sent
+			lost = sent - settled(sent, r.arrived)
+			return sent - lost
 		})
+		return each, lost
 	}
-	ours, theirs := measure(startMediator(b)), measure(startSnmptrapd(b))
-	report(b, map[string]float64{"µs/trap": ours, "snmptrapd-µs/trap": theirs, "times-less": theirs / ours})
+	ours, lost := measure(startMediator(b))
+	if lost > 0 {
+		b.Fatalf("%d traps were lost", lost)
+	}
+	// The peer may not keep up. It is then charged only for the traps that it logged.
+	theirs, lost := measure(startSnmptrapd(b))
+	report(b, map[string]float64{"µs/trap": ours, "snmptrapd-µs/trap": theirs, "snmptrapd-lost": float64(lost), "times-less": theirs / ours})
 }
 
 func BenchmarkTrapCPU(b *testing.B) {
