@@ -14,7 +14,7 @@ import (
 )
 
 type metrics struct {
-	discarded, aside                   *prometheus.CounterVec
+	discarded, aside, missing          *prometheus.CounterVec
 	capacity, used, waiting, owned, up *prometheus.GaugeVec
 }
 
@@ -22,6 +22,7 @@ func newMetrics(tel telemetry.Telemetry) metrics {
 	return metrics{
 		discarded: tel.Counter("backlog_dropped_total", "Observations discarded from a collector's backlog.", "collector", "reason"),
 		aside:     tel.Counter("bus_set_aside_total", "Bus messages that could not be decoded.", "stream"),
+		missing:   tel.Counter("bus_missing_total", "Bus messages that something else deleted before they were read.", "stream"),
 		capacity:  tel.Gauge("bus_capacity_bytes", "The room in each partition of a stream.", "stream"),
 		used:      tel.Gauge("bus_used_bytes", "What the fullest partition that this node reads holds.", "stream"),
 		waiting:   tel.Gauge("backlog_observations", "Observations waiting on the bus, in this node's partitions.", "stage", "collector"),
@@ -49,12 +50,12 @@ func (b *Bus) Measure(ctx context.Context) {
 			state, known := states[l]
 			var err error
 			if !known {
-				if state, err = l.info(ctx); err != nil {
+				if state, err = b.info(ctx, l); err != nil {
 					return // an old figure is better than one that is too low
 				}
 			}
 			states[l], fullest[group.stream()] = state, max(fullest[group.stream()], state.Bytes)
-			n, err := b.count(ctx, l, max(b.position(group, p), max(state.FirstSeq, 1)-1), state.LastSeq)
+			n, err := b.count(ctx, l, group, max(b.position(group, p).Sequence, max(state.FirstSeq, 1)-1), state.LastSeq)
 			if err != nil {
 				return
 			}
@@ -67,17 +68,17 @@ func (b *Bus) Measure(ctx context.Context) {
 	}
 }
 
-// position returns the last message that a group has handled, acknowledged or not.
-func (b *Bus) position(group Group, partition int) uint64 {
+// position returns how far a group has got, as its reader on this node knows, or else its cursor.
+func (b *Bus) position(group Group, partition int) cursor {
 	for _, r := range b.openReaders() {
 		if r.group == group && r.partition == partition {
-			return r.handled.Load()
+			return cursor{Sequence: r.handled.Load(), Handled: r.handled.Load()}
 		}
 	}
-	return b.cursors.of(b.logs[group.stream()][partition], group.stream(), partition)[group]
+	return b.cursors.get(b.logs[group.stream()][partition], group, partition)
 }
 
-// tally remembers how many observations each message of a backlog holds, so
+// tally remembers how many observations each message of a group's backlog holds, so
 // that a growing backlog is read only once. It is bounded by the stream.
 type tally struct {
 	mu     sync.Mutex
@@ -86,29 +87,29 @@ type tally struct {
 }
 
 // count returns the observations in the messages after one, up to and including another.
-func (b *Bus) count(ctx context.Context, l *partitionLog, after, through uint64) (total int, err error) {
+func (b *Bus) count(ctx context.Context, l *partitionLog, group Group, after, through uint64) (total int, err error) {
 	if through <= after {
 		return 0, nil
 	}
-	t := &l.tally
+	stored, _ := l.tallies.LoadOrStore(group, &tally{})
+	t := stored.(*tally)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if end := t.after + uint64(len(t.counts)); after < t.after || after > end {
 		t.after, t.counts = after, nil
-	} else if gone := min(l.trimmed.Load(), after); gone > t.after {
-		t.after, t.counts = gone, t.counts[gone-t.after:]
+	} else {
+		t.after, t.counts = after, t.counts[after-t.after:]
 	}
-	if err := b.extendTally(ctx, l, through); err != nil {
+	if err := b.extendTally(ctx, l, t, through); err != nil {
 		return 0, err
 	}
-	for _, n := range t.counts[after-t.after : through-t.after] {
+	for _, n := range t.counts[:through-after] {
 		total += int(n)
 	}
 	return total, nil
 }
 
-func (b *Bus) extendTally(ctx context.Context, l *partitionLog, through uint64) error {
-	t := &l.tally
+func (b *Bus) extendTally(ctx context.Context, l *partitionLog, t *tally, through uint64) error {
 	end := func() uint64 { return t.after + uint64(len(t.counts)) }
 	if end() >= through {
 		return nil

@@ -46,6 +46,7 @@ type Bus struct {
 	logs                   map[Stream][]*partitionLog
 	state, devices, leases jetstream.KeyValue
 	cursors                cursors
+	watching               bool // the cursors
 	members                members
 
 	mu      sync.Mutex
@@ -101,7 +102,13 @@ func (b *Bus) open(ctx, life context.Context) error {
 	if err := b.provision(ctx); err != nil {
 		return err
 	}
-	return b.watch(ctx, life, b.state, cursorPrefix+">", b.cursors.apply)
+	if !b.watching {
+		if err := b.watch(ctx, life, b.state, cursorPrefix+">", b.cursors.apply); err != nil {
+			return err
+		}
+		b.watching = true
+	}
+	return b.forgetLostTails(ctx)
 }
 
 // permanentError is a fault that trying again can't mend.

@@ -224,6 +224,66 @@ func TestDropOldestCountsWhatTheLaggardLoses(t *testing.T) {
 	}
 }
 
+func TestDropOldestCountsWhatWasSentInVain(t *testing.T) {
+	c := embeddedConfig(t)
+	c.Bus.WhenFull = config.DropOldest
+	b := open(t, c)
+	must(t, b.Enroll(t.Context(), "stalled"))
+	r := reader(t, b, Collector("stalled"))
+	for id := 1; id <= 100; id++ {
+		if must(t, publish(t, b, Rows, id, 60000)); id <= 20 {
+			take(t, r, id <= 5)
+		}
+	}
+	r.Close()
+	reader(t, b, Collector("stalled")).Close() // a session that breaks at once counts nothing twice
+	r = reader(t, b, Collector("stalled"))
+	defer r.Close()
+	if first, lost := take(t, r, true), b.tel.Snapshot().Sum("backlog_dropped_total"); int(lost) != first-1-5 {
+		t.Errorf("5 were confirmed, the backlog starts at %d, and %v were counted", first, lost)
+	}
+}
+
+func TestLostDataIsNoticed(t *testing.T) {
+	c := externalConfig(t)
+	b := open(t, c)
+	r := reader(t, b, Shaper)
+	defer r.Close()
+	must(t, publish(t, b, Raw, 1, 1))
+	take(t, r, true)
+	r.dropConsumer()
+	must(t, publish(t, b, Raw, 2, 1))
+	purged, err := b.js.Stream(t.Context(), r.log.name)
+	must(t, err)
+	must(t, purged.Purge(t.Context()))
+	must(t, publish(t, b, Raw, 3, 1))
+	if id, missing := take(t, r, true), b.tel.Snapshot().Sum("bus_missing_total"); id != 3 || missing != 1 {
+		t.Errorf("read %d, with %v counted as missing", id, missing)
+	}
+
+	must(t, b.js.DeleteStream(t.Context(), r.log.name))
+	must(t, publish(t, open(t, c), Raw, 4, 1))
+	if b.trim(t.Context(), r.log, 9) || !strings.Contains((<-b.Failed()).Error(), "was replaced") {
+		t.Error("a node went on with its old position in a new stream")
+	}
+}
+
+func TestACursorPastTheEndDoesNotSwallowNewMessages(t *testing.T) {
+	c := embeddedConfig(t)
+	b := open(t, c)
+	must(t, b.saveCursor(t.Context(), Shaper, 0, cursor{Epoch: b.logs[Raw][0].epoch, Sequence: 2}))
+	b.Close()
+	b = open(t, c)
+	for id := 1; id <= 3; id++ {
+		must(t, publish(t, b, Raw, id, 1))
+	}
+	r := reader(t, b, Shaper)
+	defer r.Close()
+	if id := take(t, r, true); id != 1 {
+		t.Errorf("started at %d", id)
+	}
+}
+
 func TestARemovedCollectorGivesWayToAFullBus(t *testing.T) {
 	b := open(t, embeddedConfig(t))
 	must(t, b.Enroll(t.Context(), "kept", "removed"))
@@ -313,7 +373,7 @@ func TestNodesShareHandOverAndTakeOver(t *testing.T) {
 }
 
 func TestAssignIsEvenAndTheSameOnEveryNode(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		nodes := rapid.SliceOfNDistinct(rapid.StringMatching(`[A-Z]{4}`), 1, 12, rapid.ID).Draw(t, "nodes")
 		partitions := rapid.IntRange(1, 64).Draw(t, "partitions")
 		owners, total := assign(Shaper, nodes, partitions), 0

@@ -25,13 +25,18 @@ const retiredGrace = 3 * time.Second
 type cursor struct {
 	Epoch    string `json:"epoch"`
 	Sequence uint64 `json:"sequence"`
+	// Handled is the last that it has passed on without knowing that it arrived,
+	// and Unconfirmed is how many observations lie between the two.
+	Handled     uint64 `json:"handled,omitempty"`
+	Unconfirmed int    `json:"unconfirmed,omitempty"`
 }
 
-func (c cursor) in(l *partitionLog) uint64 {
+// in returns the cursor if it is one of this stream, and otherwise the stream's start.
+func (c cursor) in(l *partitionLog) cursor {
 	if c.Epoch != l.epoch {
-		return 0
+		return cursor{}
 	}
-	return c.Sequence
+	return c
 }
 
 func cursorKey(group Group, partition int) string {
@@ -66,9 +71,15 @@ func (c *cursors) apply(key string, value []byte) {
 	if c.byGroup[group] == nil {
 		c.byGroup[group] = map[int]cursor{}
 	}
-	if old, known := c.byGroup[group][partition]; !known || old.Epoch != at.Epoch || old.Sequence < at.Sequence {
+	if old, known := c.byGroup[group][partition]; !known || old.Epoch != at.Epoch || old.Sequence <= at.Sequence {
 		c.byGroup[group][partition] = at
 	}
+}
+
+func (c *cursors) get(l *partitionLog, group Group, partition int) cursor {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.byGroup[group][partition].in(l)
 }
 
 // of returns the position of each group that reads this partition.
@@ -78,7 +89,7 @@ func (c *cursors) of(l *partitionLog, stream Stream, partition int) map[Group]ui
 	positions := map[Group]uint64{}
 	for _, group := range slices.AppendSeq(slices.Clone(c.enrolled), maps.Keys(c.byGroup)) {
 		if group.stream() == stream {
-			positions[group] = c.byGroup[group][partition].in(l)
+			positions[group] = c.byGroup[group][partition].in(l).Sequence
 		}
 	}
 	return positions
@@ -93,8 +104,8 @@ func (c *cursors) slowest(l *partitionLog, stream Stream, partition int) uint64 
 	return slices.Min(positions)
 }
 
-func (b *Bus) saveCursor(ctx context.Context, group Group, partition int, sequence uint64) error {
-	value, _ := json.Marshal(cursor{b.logs[group.stream()][partition].epoch, sequence}) // plain fields can't fail
+func (b *Bus) saveCursor(ctx context.Context, group Group, partition int, at cursor) error {
+	value, _ := json.Marshal(at) // plain fields can't fail
 	err := put(ctx, b.state, cursorKey(group, partition), value)
 	if err == nil {
 		b.cursors.apply(cursorKey(group, partition), value)
@@ -169,17 +180,18 @@ func (b *Bus) forgetRetired(ctx context.Context, after time.Duration) {
 
 func (b *Bus) forget(ctx context.Context, group Group) (waiting int, err error) {
 	for p, l := range b.logs[Rows] {
-		state, err := l.info(ctx)
+		state, err := b.info(ctx, l)
 		if err != nil {
 			return 0, err
 		}
-		n, err := b.count(ctx, l, max(b.cursors.of(l, Rows, p)[group], max(state.FirstSeq, 1)-1), state.LastSeq)
+		n, err := b.count(ctx, l, group, max(b.cursors.get(l, group, p).Sequence, max(state.FirstSeq, 1)-1), state.LastSeq)
 		if err != nil {
 			return 0, err
 		}
 		waiting += n
 	}
-	for p := range b.logs[Rows] {
+	for p, l := range b.logs[Rows] {
+		l.tallies.Delete(group)
 		_, failed := request(ctx, func(ctx context.Context) (bool, error) { return true, b.state.Delete(ctx, cursorKey(group, p)) })
 		b.cursors.apply(cursorKey(group, p), nil)
 		err = errors.Join(err, failed)

@@ -56,8 +56,8 @@ func (b *Bus) openReaders() []*Reader {
 	return slices.Collect(maps.Keys(b.readers))
 }
 
-// busy reports whether the reader has acknowledged messages that are still stored.
-func (r *Reader) busy() bool { return r.acked.Load() > r.log.trimmed.Load() }
+// busy reports whether the reader has handled messages that are still stored.
+func (r *Reader) busy() bool { return r.handled.Load() > r.log.trimmed.Load() }
 
 func (r *Reader) tidy(ctx context.Context) {
 	if r.save(ctx) != nil {
@@ -75,16 +75,19 @@ func (r *Reader) tidy(ctx context.Context) {
 
 // trim deletes the messages up to and including one, and reports whether that was news.
 func (b *Bus) trim(ctx context.Context, l *partitionLog, through uint64) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	if through <= l.trimmed.Load() {
 		return false
 	}
+	if _, err := b.info(ctx, l); err != nil { // in another stream of this name, these would be unread messages
+		return false
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	_, err := request(ctx, func(ctx context.Context) (bool, error) {
 		return true, l.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1))
 	})
 	if err == nil {
-		l.trimmed.Store(through)
+		l.trimmed.Store(max(through, l.trimmed.Load()))
 		l.trimmedAt.Store(time.Now().UnixMilli())
 	}
 	return err == nil
@@ -105,13 +108,13 @@ func (b *Bus) CatchUp(ctx context.Context, stream Stream) {
 // catchUp follows the group's position, not the reader's: a collector's reader
 // is replaced when its file rotates.
 func (r *Reader) catchUp(ctx context.Context) {
-	state, err := r.log.info(ctx)
+	state, err := r.bus.info(ctx, r.log)
 	if err != nil || state.Msgs == 0 {
 		return
 	}
 	at, movedAt := r.handled.Load(), time.Now()
 	for at < state.LastSeq && time.Since(movedAt) < stallLimit && sleep(ctx, 5*time.Millisecond) {
-		if now := r.bus.position(r.group, r.partition); now > at {
+		if now := r.bus.position(r.group, r.partition).Sequence; now > at {
 			at, movedAt = now, time.Now()
 		}
 	}

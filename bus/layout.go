@@ -3,12 +3,9 @@ package bus
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -40,30 +37,6 @@ const (
 type layout struct {
 	Version    int `json:"version"`
 	Partitions int `json:"partitions"`
-}
-
-// partitionLog is one partition of a Stream.
-type partitionLog struct {
-	name, subject string
-	// epoch tells a stream from an earlier one of the same name, whose cursors
-	// would otherwise skip its first messages.
-	epoch string
-
-	mu        sync.Mutex
-	stream    jetstream.Stream // Info writes to it, so use it under mu
-	trimmed   atomic.Uint64    // the messages up to this one are gone
-	trimmedAt atomic.Int64     // in milliseconds since 1970
-	tally     tally
-}
-
-func (l *partitionLog) info(ctx context.Context) (jetstream.StreamState, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	info, err := request(ctx, func(ctx context.Context) (*jetstream.StreamInfo, error) { return l.stream.Info(ctx) })
-	if err != nil {
-		return jetstream.StreamState{}, err
-	}
-	return info.State, nil
 }
 
 func (b *Bus) streamBytes() int64 { return int64(b.config.MaxBytes) / int64(2*b.config.Partitions) }
@@ -111,6 +84,7 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 			b.logs[stream] = append(b.logs[stream], l)
 		}
 		b.metrics.aside.WithLabelValues(string(stream)) // a series at zero lets an alert see the first
+		b.metrics.missing.WithLabelValues(string(stream))
 		b.metrics.capacity.WithLabelValues(string(stream)).Set(float64(b.streamBytes()))
 	}
 	return nil
@@ -148,6 +122,9 @@ func (b *Bus) bucket(ctx context.Context, c jetstream.KeyValueConfig) (jetstream
 	kv, err := b.js.KeyValue(ctx, c.Bucket)
 	if errors.Is(err, jetstream.ErrBucketNotFound) {
 		kv, err = b.js.CreateKeyValue(ctx, c)
+	} else if err == nil && b.config.Replicas != 0 {
+		_, err = b.stream(ctx, jetstream.StreamConfig{Name: "KV_" + c.Bucket, MaxBytes: c.MaxBytes})
+		return kv, err
 	}
 	return kv, setupError(c.Bucket, err)
 }
@@ -157,7 +134,7 @@ func (b *Bus) stream(ctx context.Context, c jetstream.StreamConfig) (jetstream.S
 	defer cancel()
 	s, err := b.js.Stream(ctx, c.Name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		c.Metadata = map[string]string{"epoch": rand.Text()[:8]}
+		c.Metadata = newEpoch()
 		if s, err = b.js.CreateStream(ctx, c); errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
 			s, err = b.js.Stream(ctx, c.Name)
 		}

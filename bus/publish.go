@@ -26,10 +26,34 @@ const countHeader = "Mediator-Count"
 // it is stored once.
 func (b *Bus) Publish(ctx context.Context, stream Stream, partition int, id string, message []byte) error {
 	err := b.publish(ctx, stream, partition, id, message)
-	if stream == Rows && errors.Is(err, ErrFull) && b.makeRoom(ctx, partition, len(message)) {
+	// The disk gets its room back only in whole blocks, which may take several rounds.
+	for rounds := 0; rounds < 8 && errors.Is(err, ErrFull); rounds++ {
+		crowded := partition
+		if b.server != nil && b.server.room(stream, len(message)) != nil {
+			crowded = b.fullest(ctx)
+		} else if stream != Rows {
+			break
+		}
+		if !b.makeRoom(ctx, crowded, len(message)) {
+			break
+		}
 		err = b.publish(ctx, stream, partition, id, message)
 	}
+	if errors.Is(err, jetstream.ErrNoStreamResponse) {
+		_, _ = b.info(ctx, b.logs[stream][partition]) // it notices a stream that is gone
+	}
 	return err
+}
+
+// fullest returns the Rows partition that holds the most.
+func (b *Bus) fullest(ctx context.Context) (partition int) {
+	var most uint64
+	for p, l := range b.logs[Rows] {
+		if state, err := b.info(ctx, l); err == nil && state.Bytes > most {
+			partition, most = p, state.Bytes
+		}
+	}
+	return partition
 }
 
 func (b *Bus) publish(ctx context.Context, stream Stream, partition int, id string, message []byte) error {
@@ -61,7 +85,7 @@ func (b *Bus) makeRoom(ctx context.Context, partition, size int) bool {
 	if b.config.WhenFull != config.DropOldest {
 		return false
 	}
-	state, err := l.info(ctx)
+	state, err := b.info(ctx, l)
 	if err != nil || state.Msgs == 0 {
 		return false
 	}
@@ -70,7 +94,8 @@ func (b *Bus) makeRoom(ctx context.Context, partition, size int) bool {
 	through := min(state.FirstSeq+share-1, state.LastSeq)
 	lost := map[Group]int{}
 	for group := range b.cursors.of(l, Rows, partition) {
-		if lost[group], err = b.count(ctx, l, max(b.position(group, partition), state.FirstSeq-1), through); err != nil {
+		// What a group has handled is counted by its next reader, if it turns out to be needed again.
+		if lost[group], err = b.count(ctx, l, group, max(b.position(group, partition).Handled, state.FirstSeq-1), through); err != nil {
 			return false
 		}
 	}
@@ -81,13 +106,17 @@ func (b *Bus) makeRoom(ctx context.Context, partition, size int) bool {
 		return false
 	}
 	for group, n := range lost {
-		if n > 0 {
-			b.metrics.discarded.WithLabelValues(group.collector(), "drop_oldest").Add(float64(n))
-			b.tel.Noisy.Warn("the bus is full, so a collector's oldest backlog was discarded",
-				zap.String("collector", group.collector()), zap.Int("observations", n))
-		}
+		b.countDiscarded(group, n)
 	}
 	return true
+}
+
+func (b *Bus) countDiscarded(group Group, observations int) {
+	if observations > 0 {
+		b.metrics.discarded.WithLabelValues(group.collector(), config.DropOldest).Add(float64(observations))
+		b.tel.Noisy.Warn("the bus is full, so a collector's oldest backlog was discarded",
+			zap.String("collector", group.collector()), zap.Int("observations", observations))
+	}
 }
 
 func (b *Bus) asideSubject() string { return b.config.Name + ".aside" }

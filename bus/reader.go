@@ -6,17 +6,20 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/batch"
 )
 
 // prefetchBytes bounds what a reader holds in memory. It must exceed the largest message.
 const prefetchBytes = 2<<20 + 64<<10
+
+// consumerIdle is how long the server keeps a consumer that nobody pulls from.
+const consumerIdle = 30 * time.Second
 
 // Message is a batch and its place in its partition.
 type Message struct {
@@ -36,13 +39,10 @@ type Reader struct {
 	messages   jetstream.MessagesContext
 	deliveries uint64
 	last       uint64
+	lastCount  int
+	returned   time.Time // from Next
 
-	handled   atomic.Uint64 // the last message that the caller came back from
-	acked     atomic.Uint64
-	untrimmed atomic.Int64 // octets read since the partition was last trimmed
-
-	saving sync.Mutex
-	saved  uint64
+	progress
 }
 
 // Read starts after the last message that the lease's group acknowledged, on
@@ -50,20 +50,12 @@ type Reader struct {
 func (l *Lease) Read(ctx context.Context) (*Reader, error) {
 	b := l.bus
 	r := &Reader{bus: b, group: l.group, partition: l.Partition, log: b.logs[l.group.stream()][l.Partition]}
-	for {
-		value, _, err := get(ctx, b.state, cursorKey(l.group, l.Partition))
-		if err == nil {
-			var at cursor
-			_ = json.Unmarshal(value, &at) // an absent or unreadable cursor is the start of the stream
-			r.last = max(at.in(r.log), b.cursors.of(r.log, l.group.stream(), l.Partition)[l.group])
-			break
-		}
+	for r.resume(ctx) != nil {
 		if !sleep(ctx, retryPause) {
 			return nil, ctx.Err()
 		}
 	}
-	r.saved = r.last
-	r.acked.Store(r.last)
+	r.acked = r.last
 	r.handled.Store(r.last)
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -71,13 +63,32 @@ func (l *Lease) Read(ctx context.Context) (*Reader, error) {
 	return r, nil
 }
 
+func (r *Reader) resume(ctx context.Context) error {
+	value, _, err := get(ctx, r.bus.state, cursorKey(r.group, r.partition))
+	if err != nil {
+		return err
+	}
+	var stored cursor
+	_ = json.Unmarshal(value, &stored) // an absent or unreadable cursor is the start of the stream
+	// Either may be a moment out of date.
+	if r.saved = r.bus.cursors.get(r.log, r.group, r.partition); stored.in(r.log).Sequence > r.saved.Sequence {
+		r.saved = stored
+	}
+	r.last = r.saved.Sequence
+	return r.countUnconfirmed(ctx, r.saved)
+}
+
 // Next waits for the next message. It fails only when ctx ends.
 func (r *Reader) Next(ctx context.Context) (Message, error) {
-	r.handled.Store(r.last)
+	r.handle(counted{r.last, r.lastCount})
+	if time.Since(r.returned) > consumerIdle/3 {
+		r.dropConsumer() // the server may have removed it, which heartbeats would be slow to tell
+	}
 	for ctx.Err() == nil {
 		m, err := r.next(ctx)
 		if err == nil {
-			r.last = m.Sequence
+			r.noteGap(m.Sequence)
+			r.last, r.lastCount, r.returned = m.Sequence, batch.Count(m.Data), time.Now()
 			if r.untrimmed.Add(int64(len(m.Data))) > r.bus.streamBytes()/8 {
 				r.bus.hurry()
 			}
@@ -113,6 +124,11 @@ func (r *Reader) next(ctx context.Context) (Message, error) {
 }
 
 func (r *Reader) consume(ctx context.Context) error {
+	if state, err := r.bus.info(ctx, r.log); err != nil {
+		return err
+	} else if state.LastSeq < r.last {
+		return r.bus.lost(r.log, "ends before what was read from it")
+	}
 	r.consumer, r.deliveries = string(r.group)+"-"+rand.Text()[:8], 0
 	consumer, err := r.bus.consumer(ctx, r.log, jetstream.ConsumerConfig{Name: r.consumer, OptStartSeq: r.last + 1})
 	if err != nil {
@@ -131,7 +147,7 @@ func (r *Reader) consume(ctx context.Context) error {
 // consumer makes an unreplicated consumer in memory, which the server removes once it is idle.
 func (b *Bus) consumer(ctx context.Context, l *partitionLog, c jetstream.ConsumerConfig) (jetstream.Consumer, error) {
 	c.DeliverPolicy, c.AckPolicy = jetstream.DeliverByStartSequencePolicy, jetstream.AckNonePolicy
-	c.MemoryStorage, c.Replicas, c.InactiveThreshold = true, 1, 30*time.Second
+	c.MemoryStorage, c.Replicas, c.InactiveThreshold = true, 1, consumerIdle
 	// Shorter than other requests: the cluster may pick a server that has just died, and another try picks anew.
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout/2)
 	defer cancel()
@@ -149,28 +165,6 @@ func (r *Reader) dropConsumer() {
 		r.messages = nil
 		r.bus.deleteConsumer(r.log, r.consumer)
 	}
-}
-
-// Ack says that the group is done with every message up to this one. It does not
-// wait, and may be called from any goroutine. The cursor is stored within saveEvery.
-func (r *Reader) Ack(sequence uint64) {
-	for old := r.acked.Load(); old < sequence && !r.acked.CompareAndSwap(old, sequence); {
-		old = r.acked.Load()
-	}
-}
-
-func (r *Reader) save(ctx context.Context) error {
-	r.saving.Lock()
-	defer r.saving.Unlock()
-	acked := r.acked.Load()
-	if acked == r.saved {
-		return nil
-	}
-	err := r.bus.saveCursor(ctx, r.group, r.partition, acked)
-	if err == nil {
-		r.saved = acked
-	}
-	return err
 }
 
 // SetAside counts a message that can't be decoded, and keeps a copy in the
@@ -192,6 +186,8 @@ func (r *Reader) Close() {
 	r.dropConsumer()
 	if err := r.save(context.Background()); err != nil {
 		r.bus.warn("could not store a cursor, so some messages will be read again", err)
+	} else {
+		r.bus.trim(context.Background(), r.log, r.bus.cursors.slowest(r.log, r.group.stream(), r.partition))
 	}
 	r.bus.mu.Lock()
 	defer r.bus.mu.Unlock()

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -56,15 +58,12 @@ func (b *Bus) watch(ctx, life context.Context, kv jetstream.KeyValue, keys strin
 		return fmt.Errorf("watching %s: %w", kv.Bucket(), err)
 	}
 	caughtUp := make(chan struct{})
+	done := sync.OnceFunc(func() { close(caughtUp) })
 	go func() {
-		for entry := range watcher.Updates() {
-			switch {
-			case entry == nil:
-				close(caughtUp)
-			case entry.Operation() == jetstream.KeyValuePut:
-				apply(entry.Key(), entry.Value())
-			default:
-				apply(entry.Key(), nil)
+		// The library gives a watcher up after most errors, so there is then a new one.
+		for mirror(watcher, apply, done); sleep(life, time.Second); {
+			if watcher, err := kv.Watch(life, keys); err == nil {
+				mirror(watcher, apply, done)
 			}
 		}
 	}()
@@ -77,6 +76,19 @@ func (b *Bus) watch(ctx, life context.Context, kv jetstream.KeyValue, keys strin
 	case <-ctx.Done():
 		stop()
 		return fmt.Errorf("reading %s: %w", kv.Bucket(), ctx.Err())
+	}
+}
+
+func mirror(watcher jetstream.KeyWatcher, apply func(key string, value []byte), caughtUp func()) {
+	for entry := range watcher.Updates() {
+		switch {
+		case entry == nil:
+			caughtUp()
+		case entry.Operation() == jetstream.KeyValuePut:
+			apply(entry.Key(), entry.Value())
+		default:
+			apply(entry.Key(), nil)
+		}
 	}
 }
 

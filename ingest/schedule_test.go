@@ -15,6 +15,7 @@ import (
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/telemetry"
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 func pollingConfig(t *testing.T, text string) *config.Config {
@@ -45,7 +46,7 @@ func endedShift(in *Ingest) *shift {
 }
 
 func TestSlotsAreStableAndTheFirstIsWithinAnInterval(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		interval := time.Duration(rapid.Int64Range(int64(100*time.Millisecond), int64(24*time.Hour)).Draw(t, "interval"))
 		s, now := newSlots(rapid.String().Draw(t, "name"), interval), time.Unix(rapid.Int64Range(1e9, 4e9).Draw(t, "now"), 0)
 		slot, first := s.after(now), s.first(now, rapid.IntRange(1, 100_000).Draw(t, "targets"))

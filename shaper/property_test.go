@@ -16,6 +16,7 @@ import (
 	"github.com/mibflow/mibflow/internal/collect"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 var entries = []string{"ifEntry", "ifXEntry", "planEntry", "loadEntry", "linkEntry", "ipNetToPhysicalEntry", "ospfNbrEntry", "atEntry", "1.3.6.1.4.1.99.2.1"}
@@ -58,7 +59,7 @@ func exact(v snmp.Varbind) string {
 // The collector builds each instance OID again from the typed index, with code of its own.
 func TestEveryVarbindKeepsItsInstanceAndValue(t *testing.T) {
 	f := newFixture(t)
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		o := observations(f).Draw(t, "observation")
 		want, got, fromIndex := map[string]string{}, map[string]string{}, map[string]string{}
 		for _, v := range o.Varbinds {
@@ -94,7 +95,7 @@ func TestEveryVarbindKeepsItsInstanceAndValue(t *testing.T) {
 func TestEarlierObservationsLeaveNoTrace(t *testing.T) {
 	f := newFixture(t)
 	used := newBuilder(f.Catalog)
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		o := observations(f).Draw(t, "observation")
 		if got, want := *used.shape(o), Shape(f.Catalog, o); len(want.Rows) > 0 && !reflect.DeepEqual(got, want) {
 			t.Fatalf("got %+v\nwant %+v", got, want)

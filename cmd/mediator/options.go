@@ -4,8 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"os"
-	"strconv"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -83,10 +84,12 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 		c.HTTP.Listen = o.http
 	}
 	o.addDevices(c, &mistakes)
-	for i, url := range o.collectors {
+	c.Files = append(c.Files, o.mib...)
+	alone := len(c.Collectors)+len(o.collectors) == 1
+	for _, url := range o.collectors {
 		name := "main"
-		if i > 0 || len(c.Collectors) > 0 {
-			name = "collector-" + strconv.Itoa(len(c.Collectors)+1)
+		if !alone {
+			name = collectorName(url)
 		}
 		collector := config.NewCollector(name, url)
 		mistakes.add("form", config.Set(collector, "form", o.form))
@@ -126,6 +129,12 @@ func (o *options) addDevices(c *config.Config, mistakes *flagMistakes) {
 		mistakes.add("interval", config.Set(t, "interval", given(o.interval)...))
 		c.Targets = append(c.Targets, t)
 	}
+}
+
+// collectorName names a backlog on the bus, so it must not depend on the order of the flags.
+func collectorName(url string) string {
+	name := strings.Trim(regexp.MustCompile(`[^A-Za-z0-9]+`).ReplaceAllString(url, "-"), "-")
+	return fmt.Sprintf("%.50s-%08x", name, crc32.ChecksumIEEE([]byte(url)))
 }
 
 type flagMistakes []error

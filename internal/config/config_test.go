@@ -132,7 +132,7 @@ profiles:
   p: {interval: 60, objects: [ifTabel, ospfNbrStateChange]}
 targets:
   - {address: 192.0.2.300, credential: c}
-  - {address: 192.0.2.1, credential: c, profiles: [interfaces, sytem]}
+  - {address: 192.0.2.1, credential: c, profiles: [interfaces, systen]}
   - {address: "192.0.2.1:161", credential: c, profiles: [interfaces]}
   -
 collectors:
@@ -154,7 +154,7 @@ mibs: []
 		`ifTable`,
 		`:11: profiles.p.objects[1]: ospfNbrStateChange can't be polled`,
 		`:13: targets[0].address: "192.0.2.300" is not an IP address or a host name`,
-		`:14: targets[1].profiles[1]: unknown profile "sytem"; did you mean system?`,
+		`:14: targets[1].profiles[1]: unknown profile "systen"; did you mean system?`,
 		`:15: targets[2]: profile interfaces of 192.0.2.1:161 is already polled by`,
 		`:16: targets[3]: is empty`,
 		`:18: collectors[0].form:`, `:18: collectors[0].url:`,

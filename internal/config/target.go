@@ -172,7 +172,7 @@ func (v *validator) validateTargets(paths []string) {
 			for _, c := range contexts {
 				p := poll{t.Address, t.Credential, profile, c.Name}
 				if other, twice := first[p]; twice && t.Address.Host != "" {
-					v.fail(paths[i], "profile %s of %s is already polled by %s", profile, t.Address, v.source.where(other))
+					v.fail(paths[i], "profile %s of %s is already polled by %s", profile, t.Address, v.where(other))
 				}
 				first[p] = paths[i]
 			}

@@ -2,7 +2,6 @@ package export
 
 import (
 	"encoding/hex"
-	"flag"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -20,6 +19,7 @@ import (
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/mapping"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 // table is a random table, and the cells that must come out of every export of it.
@@ -133,10 +133,7 @@ func (tb *table) decoded(t *rapid.T, records []collect.Record) map[string]string
 }
 
 func TestRandomTablesDecodeAlikeInEveryForm(t *testing.T) {
-	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == "0" { // unless the command line gives another
-		_ = seed.Value.Set("8038")
-	}
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		tb := drawTable(t)
 		size := rapid.OneOf(rapid.IntRange(256, 600), rapid.IntRange(256, 9000), rapid.Just(65507)).Draw(t, "message size")
 		transport := sized(rapid.SampledFrom([]Options{tcp, udp, sctp}).Draw(t, "transport"), size)

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 func rivals() files {
@@ -122,7 +123,7 @@ func TestLookupEqualsLinearSearch(t *testing.T) {
 	for _, s := range c.sources {
 		all = append(all, c.load(s).objects...)
 	}
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		o := all[rapid.IntRange(0, len(all)-1).Draw(t, "object")].OID
 		if rapid.Bool().Draw(t, "sibling") {
 			o, _ = o.Parent()

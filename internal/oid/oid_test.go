@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 func arcs() *rapid.Generator[[]uint32] {
@@ -21,7 +23,7 @@ func TestWireFormOfRFC8038Figure22(t *testing.T) {
 }
 
 func TestEveryFormRoundTrips(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		want := arcs().Draw(t, "arcs")
 		o, ok := FromArcs(want)
 		if !ok || !o.Valid() || !slices.Equal(o.Arcs(), want) || MustParse(o.String()) != o {
@@ -37,7 +39,7 @@ func TestEveryFormRoundTrips(t *testing.T) {
 }
 
 func TestCompareIsArcOrder(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		x, y := arcs().Draw(t, "x"), arcs().Draw(t, "y")
 		a, _ := FromArcs(x)
 		b, _ := FromArcs(y)

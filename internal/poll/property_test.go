@@ -13,6 +13,7 @@ import (
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 // drawColumns returns a sparse ifTable, column by column, with some columns that no MIB has.
@@ -55,7 +56,7 @@ func drawLimit(t *rapid.T) intercept {
 }
 
 func TestTheWalkerReturnsExactlyTheTable(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		columns := drawColumns(t)
 		disorder := rapid.SampledFrom([]string{"none", "rows", "columns too"}).Draw(t, "disorder")
 		for i := 0; i < len(columns) && disorder != "none"; i++ {

@@ -124,7 +124,11 @@ func (sp *span) values(r *Result) []snmp.Varbind {
 // it mixes up lanes, and they may have missed rows.
 func joined(spans []*span) bool {
 	for i, sp := range spans {
-		if sp.strayed {
+		// Whatever ended one span's walk is where a later span that holds it must have begun.
+		skipped := func(later *span) bool {
+			return later.root != sp.root && sp.beyond.Under(later.root) && later.first != sp.beyond && !later.faulty
+		}
+		if sp.strayed || (!sp.faulty && slices.ContainsFunc(spans[i+1:], skipped)) {
 			return false
 		}
 		if i == 0 || spans[i-1].to == "" || sp.faulty || spans[i-1].faulty {

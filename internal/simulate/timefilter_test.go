@@ -10,6 +10,7 @@ import (
 
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 // The rows and the walk are those of RFC 4502's TimeFilter example at time 6.
@@ -32,7 +33,7 @@ func TestTimeFilterExample(t *testing.T) {
 
 // A traditional table must equal a plain one that holds every conceptual instance.
 func TestTimeFilterEqualsItsExpansion(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testenv.Property(t, func(t *rapid.T) {
 		arc := rapid.Uint32Range(0, 3)
 		table, plain := &TimeFilter{Entry: example(1), Before: rapid.IntRange(0, 2).Draw(t, "before")}, NewStatic()
 		for _, index := range rapid.SliceOfDistinct(rapid.SliceOfN(arc, 3, 3), func(a []uint32) oid.Suffix { return Index(a...) }).Draw(t, "rows") {

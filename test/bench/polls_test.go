@@ -102,7 +102,7 @@ func pollCost(b *testing.B, fleet *simulate.Fleet, ports int, interval time.Dura
 	time.Sleep(interval) // past the first surveys
 	cpu = cost(b, m.Process, func() int {
 		before := p.rows()
-		time.Sleep(max(*duration/interval, 1) * interval)
+		time.Sleep(max(duration.Truncate(interval), interval))
 		return (p.rows() - before) * p.columns
 	})
 	p.complete(b, m, ports)
