@@ -40,7 +40,14 @@ func (b *Bus) Measure(ctx context.Context) {
 	b.metrics.up.WithLabelValues().Set(1)
 	states := map[*partitionLog]jetstream.StreamState{}
 	fullest := map[Stream]uint64{}
-	for group, partitions := range b.Owned() {
+	// Until there is a collector, the shapers report the rows that wait for one.
+	owned, nobody := b.Owned(), Collector("")
+	if len(b.cursors.of(b.logs[Rows][0], Rows, 0)) == 0 && owned[Shaper] != nil {
+		owned[nobody] = owned[Shaper]
+	} else {
+		b.metrics.waiting.DeleteLabelValues(nobody.Stage(), nobody.collector())
+	}
+	for group, partitions := range owned {
 		if group.stream() == "" {
 			continue
 		}

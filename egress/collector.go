@@ -19,7 +19,12 @@ import (
 var errRemoved = errors.New("the collector was removed")
 
 // maxNamed bounds the unmapped objects that are named in the log, since devices choose them.
-const maxNamed = 1024
+const maxNamed = 128
+
+type leftOut struct {
+	object oid.OID
+	why    export.Reason
+}
 
 // collector keeps a session with one collector, and a worker for each partition that falls to this node.
 type collector struct {
@@ -44,7 +49,7 @@ type collector struct {
 	since   time.Time
 	fault   string
 	notSent export.NotSent
-	named   map[oid.OID]bool
+	named   map[leftOut]bool
 }
 
 func (e *Exporter) newCollector(s *settings, previous *collector) *collector {
@@ -52,7 +57,7 @@ func (e *Exporter) newCollector(s *settings, previous *collector) *collector {
 	c := &collector{
 		exporter: e, name: s.Name, log: e.tel.Log.With(label), noisy: e.tel.Noisy.With(label), metrics: newMetrics(e.tel, s.Name),
 		changed: make(chan struct{}, 1), previous: previous, stopped: make(chan struct{}),
-		opened: make(chan struct{}), dialing: true, named: map[oid.OID]bool{},
+		opened: make(chan struct{}), dialing: true, named: map[leftOut]bool{},
 	}
 	c.outputs.New = func() any { return new(export.Output) }
 	c.settings.Store(s)
@@ -206,12 +211,12 @@ func (c *collector) awaitReaders(ctx context.Context) bool {
 func (c *collector) unmapped(object oid.OID, why export.Reason) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.named[object] {
+	if c.named[leftOut{object, why}] {
 		return
 	}
 	log := c.noisy
 	if len(c.named) < maxNamed {
-		log, c.named[object.Clone()] = c.log, true
+		log, c.named[leftOut{object.Clone(), why}] = c.log, true
 	}
 	message := "an object's values don't fit its element in the mapping file, and are left out"
 	if why == export.Unmapped {

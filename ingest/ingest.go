@@ -97,7 +97,9 @@ func (in *Ingest) Start(ctx context.Context) (err error) {
 func (in *Ingest) listen(address netip.AddrPort, c *config.Traps) error {
 	hasIPv4 := slices.ContainsFunc(c.Listen, func(l config.Listener) bool { return l.Addr().Is4() && l.Port() == address.Port() })
 	socket, err := udp.Listen(address, udp.Options{Buffer: int(c.ReceiveBuffer), OnlyIPv6: hasIPv4})
-	if errors.Is(err, syscall.EACCES) {
+	if errors.Is(err, syscall.EAFNOSUPPORT) && address.Addr() == netip.IPv6Unspecified() && !hasIPv4 {
+		return in.listen(netip.AddrPortFrom(netip.IPv4Unspecified(), address.Port()), c) // a kernel without IPv6
+	} else if errors.Is(err, syscall.EACCES) {
 		return fmt.Errorf("receiving traps on %s: %w; a port below 1024 needs CAP_NET_BIND_SERVICE", address, err)
 	} else if err != nil {
 		return fmt.Errorf("receiving traps on %s: %w", address, err)

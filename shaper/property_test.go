@@ -82,8 +82,9 @@ func TestEveryVarbindKeepsItsInstanceAndValue(t *testing.T) {
 			}
 		}
 		for name := range want {
-			if _, found := got[name]; !found && fromIndex[name] != "" {
-				got[name] = fromIndex[name]
+			_, found := got[name]
+			if value, indexes := fromIndex[name]; indexes && !found {
+				got[name] = value
 			}
 		}
 		if !maps.Equal(got, want) {

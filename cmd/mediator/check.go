@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -23,9 +24,9 @@ open no socket and no bus. Every mistake is listed with its line, and the exit
 status is then 1.`,
 		Example: `  mediator check --config mediator.yaml
   mediator check --config mediator.yaml --targets`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			if cmd.Flags().NFlag() == 0 {
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if o.file = cmp.Or(append(args, o.file)...); o.file == "" && cmd.Flags().NFlag() == 0 {
 				return errors.New("check needs --config FILE")
 			}
 			roles, err := o.roles()
@@ -52,6 +53,9 @@ status is then 1.`,
 			fmt.Fprintln(out, "ok:", strings.Join([]string{
 				plural(len(c.Traps.Listen), "trap listener"), plural(len(c.Targets), "target"), plural(len(c.Collectors), "collector"),
 			}, ", "))
+			for _, warning := range c.Warnings {
+				fmt.Fprintln(cmd.ErrOrStderr(), "note:", warning)
+			}
 			if faults > 0 {
 				fmt.Fprintf(cmd.ErrOrStderr(), "note: the MIB files that were read have %s, which 'mediator mib check' lists\n", plural(faults, "fault"))
 			}

@@ -33,3 +33,13 @@ func setLevel(level zap.AtomicLevel, c config.Log) {
 func logMIBFault(log *zap.Logger) func(mib.Fault) {
 	return func(f mib.Fault) { log.Warn("a MIB file has a fault", zap.Stringer("fault", f)) }
 }
+
+// logWarnings tells of what is valid in a configuration, but may not be meant.
+func logWarnings(log *zap.Logger, c *config.Config, roles config.Roles) {
+	for _, warning := range c.Warnings {
+		log.Warn("the configuration was read on a guess", zap.Stringer("warning", warning))
+	}
+	if roles.Egress && len(c.Collectors) == 0 {
+		log.Warn("there is no collector, so rows will wait on the bus until one is added")
+	}
+}

@@ -108,7 +108,7 @@ func (o *options) addDevices(c *config.Config, mistakes *flagMistakes) {
 			mistakes.add("community", errors.New("is required: there is no default community"))
 		}
 		if len(listen)+len(o.targets) == 0 {
-			listen = []string{":1162"}
+			listen = []string{"0.0.0.0:1162"}
 		}
 	}
 	if community != "" {

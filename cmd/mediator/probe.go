@@ -78,7 +78,8 @@ MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list.`,
 	f.StringVar(&o.authPassword, "auth-password", "", "the authentication `PASSWORD`")
 	f.StringVar(&o.priv, "priv", "", "the privacy `PROTOCOL`, such as AES")
 	f.StringVar(&o.privPassword, "priv-password", "", "the privacy `PASSWORD`")
-	f.StringVarP(&o.file, "config", "c", "", "take credentials, profiles, MIBs and the device's settings from this `FILE`")
+	// No -c: users of net-snmp would give it a community, and see that in the error.
+	f.StringVar(&o.file, "config", "", "take credentials, profiles, MIBs and the device's settings from this `FILE`")
 	f.StringVar(&o.credential, "credential", "", "the `NAME` of one of the file's credentials")
 	f.StringVar(&o.target, "target", "", "the device's `HOST[:PORT]`, in place of the argument")
 	f.StringSliceVar(&o.profiles, "profile", nil, "poll these `PROFILES` (default all that the device supports)")

@@ -85,6 +85,7 @@ func (r *reloader) reload() error {
 		r.ingest.Reload(c)
 	}
 	setLevel(r.level, c.Log)
+	logWarnings(r.tel.Log, c, r.roles)
 	r.config.Store(c)
 	return nil
 }

@@ -51,9 +51,7 @@ the intake and delivers what was received.`,
 			if err := c.Validate(roles, logMIBFault(tel.Noisy)); err != nil {
 				return err
 			}
-			if roles.Egress && len(c.Collectors) == 0 {
-				log.Warn("there is no collector, so rows will wait on the bus until one is added")
-			}
+			logWarnings(log, c, roles)
 			n, err := newNode(c, roles, tel)
 			if err != nil {
 				return err

@@ -32,6 +32,8 @@ type Config struct {
 	Catalog *mib.Catalog
 	// Files lists every file and folder that the configuration was read from.
 	Files []string
+	// Warnings are what Validate accepted on a guess.
+	Warnings []Problem
 
 	source source
 }

@@ -168,10 +168,11 @@ func TestWhatIsAmbiguousNamesTheLineAndTheCause(t *testing.T) {
 		"bus:\n\tpartitions: 2\n":                          ":2: not valid YAML: this line is indented with a tab",
 		"node: a\n---\nnode: b\n":                          ":2: a second YAML document",
 		"\ncredentials: {c: {community: \"Z\xfcrich\"}}\n": ":2: this line has text that is not UTF-8",
-		"- a\n":                            ":1: must be a mapping",
-		"traps: {listen: [\":1162\"]}\n":   ":1: traps.credentials: is required with traps.listen",
-		"node: a\nbus: {max_bytes: 1MB}\n": ":2: bus.max_bytes: is 1000000, and 8 partitions need at least 32MiB",
-		"node: &a x\nbus: &b {<<: *b}\n":   "expand too far",
+		"# nothing\n":                                      ":1: the file has no settings",
+		"- a\n":                                            ":1: must be a mapping",
+		"traps: {listen: [\":1162\"]}\n":                   ":1: traps.credentials: is required with traps.listen",
+		"node: a\nbus: {max_bytes: 1MB}\n":                 ":2: bus.max_bytes: is 1000000, and 8 partitions need at least 32MiB",
+		"node: &a x\nbus: &b {<<: *b}\n":                   "expand too far",
 	} {
 		_, err := load(t, AllRoles(), text)
 		mistakes(t, err, want)
@@ -205,7 +206,7 @@ func TestOtherRolesNeedNoSNMPSecrets(t *testing.T) {
 	}
 	_, err := load(t, Roles{Ingest: true}, text)
 	mistakes(t, err, "community_file", "absent.csv")
-	_, err = load(t, Roles{Shaper: true}, "")
+	_, err = load(t, Roles{Shaper: true}, "node: a")
 	mistakes(t, err, "bus.url: is required to run only some roles")
 }
 
@@ -229,4 +230,11 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestShortForms(t *testing.T) {
+	c := valid(t, "credentials: {c: {community: x}}\ntargets: [192.0.2.1]\ntraps: {listen: [1162, \":162\"], credentials: c}")
+	if got := fmt.Sprint(c.Targets[0].Address, " ", c.Traps.Listen); got != "192.0.2.1:161 [[::]:1162 [::]:162]" {
+		t.Error(got)
+	}
 }

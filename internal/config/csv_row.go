@@ -37,7 +37,11 @@ func (v *validator) readRow(s *sheet, row []string, line int, guessed bool) *Tar
 	v.lines[path] = line
 	t := &Target{}
 	for _, key := range slices.Sorted(maps.Keys(cells)) {
-		if guessed && key != "" && key != "name" && strings.ContainsFunc(cells[key], func(r rune) bool { return r > unicode.MaxASCII }) {
+		doubtful := guessed && key != "" && strings.ContainsFunc(cells[key], func(r rune) bool { return r > unicode.MaxASCII })
+		if doubtful && key == "name" && v.Warnings == nil { // a garbled label is no reason to stop polling
+			v.Warnings = []Problem{{v.csv, line, key, "is not UTF-8, so the file's names were read as Windows-1252; if they look wrong, save it as CSV UTF-8"}}
+		}
+		if doubtful && key != "name" {
 			v.fail(path+"."+key, "has text that is not UTF-8, so its octets are ambiguous: save the file as CSV UTF-8")
 		} else if err := setCell(t, key, cells); err != nil {
 			v.fail(path+"."+key, "%v", err)

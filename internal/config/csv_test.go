@@ -57,3 +57,10 @@ func TestAVersionMustAgreeWithTheCredential(t *testing.T) {
 	_, err := load(t, AllRoles(), withSheet, "devices.csv", "address,credential,version\n192.0.2.1,a,2c\n192.0.2.2,a,1\n")
 	mistakes(t, err, "devices.csv:3: version: is 1, but credential a has version 2c")
 }
+
+func TestAGuessedCodePageIsToldOf(t *testing.T) {
+	c := valid(t, withSheet, "devices.csv", "address,credential,name\n192.0.2.1,a,plain\n192.0.2.2,a,\xd1\xe0\n192.0.2.3,a,\xe1\n")
+	if len(c.Warnings) != 1 || !strings.Contains(c.Warnings[0].String(), "devices.csv:3: name: is not UTF-8") {
+		t.Error(c.Warnings)
+	}
+}

@@ -67,12 +67,14 @@ func Parse(file string, data []byte, roles Roles) (*Config, error) {
 	}
 	d := decoder{Config: Default(), roles: roles, budget: 100*len(text) + 1000}
 	d.source.file = file
-	if len(document.Content) > 0 {
-		if guessed {
-			d.refuseGuesses(document.Content[0])
-		}
-		d.decode(document.Content[0], reflect.ValueOf(d.Config).Elem(), "", "")
+	// A file that is being rewritten is empty for a moment, and must not stop every poll.
+	if len(document.Content) == 0 || document.Content[0].ShortTag() == "!!null" {
+		return nil, Problems{{File: file, Line: 1, Message: "the file has no settings"}}
 	}
+	if guessed {
+		d.refuseGuesses(document.Content[0])
+	}
+	d.decode(document.Content[0], reflect.ValueOf(d.Config).Elem(), "", "")
 	return d.Config, nil
 }
 

@@ -34,6 +34,9 @@ type Target struct {
 	Discover bool
 }
 
+// UnmarshalText reads a target that is only an address.
+func (t *Target) UnmarshalText(text []byte) error { return t.Address.UnmarshalText(text) }
+
 // Label returns what logs call the target.
 func (t *Target) Label() string {
 	if t.Name != "" {

@@ -8,7 +8,7 @@ import (
 
 // Traps configures the receiver of traps and informs.
 type Traps struct {
-	Listen        []Listener `yaml:"listen" doc:"UDP addresses to receive on. The default is udp://0.0.0.0:1162 where there are credentials."`
+	Listen        []Listener `yaml:"listen" doc:"UDP addresses to receive on. A port alone takes IPv4 and IPv6. The default is udp://0.0.0.0:1162 where there are credentials."`
 	Credentials   []string   `yaml:"credentials" doc:"The credentials that a notification may use. There is no default community."`
 	EngineID      EngineID   `yaml:"engine_id" doc:"Our own engine ID, for SNMPv3 informs. The default is made once and kept on the bus."`
 	TrustedRelays Networks   `yaml:"trusted_relays" doc:"Senders whose snmpTrapAddress or agent-addr is believed to name the device."`
@@ -29,13 +29,14 @@ type TrapRule struct {
 // Listener is a UDP address to receive on.
 type Listener struct{ netip.AddrPort }
 
-// UnmarshalText reads udp://ADDRESS:PORT. The scheme or the address may be left out.
+// UnmarshalText reads udp://ADDRESS:PORT. The scheme may be left out, and the
+// address too, for all of IPv4 and IPv6.
 func (l *Listener) UnmarshalText(text []byte) (err error) {
 	address := strings.TrimPrefix(string(text), "udp://")
 	if port, found := strings.CutPrefix(address, "localhost:"); found {
 		address = "127.0.0.1:" + port
-	} else if strings.HasPrefix(address, ":") {
-		address = "0.0.0.0" + address
+	} else if port := strings.TrimPrefix(address, ":"); strings.Trim(port, "0123456789") == "" {
+		address = "[::]:" + port
 	}
 	if l.AddrPort, err = netip.ParseAddrPort(address); err != nil {
 		return fmt.Errorf("%q is not a UDP address such as udp://0.0.0.0:1162 or udp://[::]:1162", text)

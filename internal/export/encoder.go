@@ -146,6 +146,10 @@ func (e *Encoder) records(s *batch.Shaped) {
 // emitAll exports rows as one record if it can, and otherwise as several.
 func (e *Encoder) emitAll(n *node, rows []batch.Row) {
 	e.leaveOut(n, 1)
+	if n.plan != nil && n.plan.signed && n.plan.negative(rows) {
+		e.lost[TypeMismatch] += n.plan.values // without its interface, the rest would mislead
+		return
+	}
 	if n.plan == nil || e.emit(n.plan, rows) {
 		return
 	}

@@ -108,6 +108,29 @@ func TestMappedForm(t *testing.T) {
 	}
 }
 
+func TestMappedFormOfLegacyTraps(t *testing.T) {
+	port := func(n uint64) fake.Cell { return fake.Number("ifIndex", batch.Integer, n) }
+	size := fake.Number("ifMtu", batch.Integer, 1500)
+	undecoded := fake.Row(batch.Flat, fake.OID("ifEntry"), 0, size)
+	undecoded.Suffix = "\x09\x01"
+	s := newSession(t, tcp, collector(t, config.FormMapped))
+	counts := s.send(
+		fake.Trap(1, "linkDown", nil, fake.Interface(0, port(7), size)),
+		fake.Trap(2, "linkDown", []fake.Cell{port(8), size}),
+		fake.Trap(3, "linkDown", []fake.Cell{port(1 << 31), size}),
+		fake.Trap(4, "linkDown", nil, fake.Interface(5, fake.Octets("ifName", "e5")), undecoded),
+	)
+	const trap = "sysUpTime=4200 snmpTrapOID=1.3.6.1.6.3.1.1.5.3 "
+	got := s.shown()
+	want := []string{trap + "ingressInterface=7 ifMtu=1500", trap + "ingressInterface=8 ifMtu=1500", trap + "ingressInterface=5 interfaceName=e5"}
+	if len(got) != 4 || !slices.Equal(got[:3], want) || !strings.Contains(got[3], "ifMtu=1500") || strings.Contains(got[3], "ingressInterface") {
+		t.Errorf("got %q", got)
+	}
+	if counts.Dropped != [Reasons]int{TypeMismatch: 1} {
+		t.Errorf("the counts are %+v", counts)
+	}
+}
+
 func TestMappedStringsAreUTF8(t *testing.T) {
 	s := newSession(t, tcp, collector(t, config.FormMapped))
 	if counts := s.send(fake.Poll(1, fake.Interface(1, fake.Octets("ifAlias", "\xfdé\xd6")))); counts.Escaped != 1 || !bytes.HasSuffix(s.stream, []byte("\x0a"+`\xfdé\xd6`)) {

@@ -69,7 +69,12 @@ func (pl *planner) choose(kind recordKind, row int, s *batch.Shape, lost *[Reaso
 			lost[Filtered]++
 			continue
 		}
-		c, why, ok := pl.column(s, at)
+		// Old devices send a trap's cells at instance 0, and the true index as a column.
+		if form == config.FormMapped && kind.notification && at < s.Index && contradicted(s, f.Object) {
+			lost[RepeatedObject]++
+			continue
+		}
+		c, why, ok := pl.column(kind, s, at)
 		if !ok && at < s.Index {
 			lost[why] += len(s.Fields) // without all of its INDEX, a row would pass for another
 			return piece{}
@@ -84,8 +89,14 @@ func (pl *planner) choose(kind recordKind, row int, s *batch.Shape, lost *[Reaso
 	return p.with(p.values())
 }
 
+// contradicted reports whether an INDEX object is also a column, which the shaper leaves only with another value.
+func contradicted(s *batch.Shape, object oid.OID) bool {
+	names := func(f batch.Field) bool { return f.Object == object }
+	return slices.ContainsFunc(s.Fields[:s.Index], names) && slices.ContainsFunc(s.Fields[s.Index:], names)
+}
+
 // column finds the element for one field of a shape.
-func (pl *planner) column(s *batch.Shape, at int) (c column, why Reason, ok bool) {
+func (pl *planner) column(kind recordKind, s *batch.Shape, at int) (c column, why Reason, ok bool) {
 	f, collector := s.Fields[at], pl.options.Collector
 	flat := collector.Form == config.FormIndexed || collector.Form == config.FormMapped
 	// RFC 8038 sections 6.6 and 9. Only in an index is ifIndex sure not to be negative.
@@ -99,8 +110,10 @@ func (pl *planner) column(s *batch.Shape, at int) (c column, why Reason, ok bool
 	switch {
 	case element == nil:
 		why = Unmapped
-	case at >= s.Index && slices.ContainsFunc(s.Fields[:s.Index], func(index batch.Field) bool { return index.Object == f.Object }):
+	case at >= s.Index && !kind.notification && contradicted(s, f.Object):
 		why = RepeatedObject
+	case f.Object == mapping.IfIndex && f.Type == batch.Integer:
+		return column{at: at, field: element.Field(), convert: nonNegative, element: element}, 0, true
 	case !element.Type.Holds(f.Type):
 		why = TypeMismatch
 	default:

@@ -54,6 +54,7 @@ type plan struct {
 	size             int      // of the definition's sets, with an empty context
 	largest          int      // of the definition's records
 
+	signed    bool // it has a column that is converted as nonNegative
 	mustSplit bool // whatever the size of a message
 	halves    []*plan
 	described bool
@@ -83,12 +84,13 @@ func (pl *planner) newPlan(kind recordKind, pieces []piece) *plan {
 		} else {
 			p.addFlat(&pieces[i])
 		}
+		p.signed = p.signed || slices.ContainsFunc(pieces[i].columns, func(c column) bool { return c.convert == nonNegative })
 		pl.octets += columnOctets * len(pieces[i].columns)
 	}
 	slices.SortStableFunc(p.options, func(a, b fieldOption) int { return cmp.Compare(a.kind, b.kind) })
 	// Collectors that know nothing of RFC 8038 keep only one value of a repeated element.
 	p.mustSplit = p.mustSplit || len(p.templates) > deviceShare(c.MaxTemplates) ||
-		c.Form == config.FormMapped && repeats(p.templates[0].Fields)
+		c.Form == config.FormMapped && (repeats(p.templates[0].Fields) || mixesRows(pieces))
 	pl.measure(p)
 	return p
 }
@@ -140,6 +142,12 @@ func (p *plan) addFlat(piece *piece) {
 		}
 		p.addField(0, c.field, option)
 	}
+}
+
+// mixesRows reports whether a row without a decoded index would pass for part of the row before it.
+func mixesRows(pieces []piece) bool {
+	last := len(pieces) - 1
+	return last > 0 && pieces[last].shape.Layout == batch.Flat && pieces[last-1].shape.Layout != batch.Scalars
 }
 
 func repeats(fields []ipfix.Field) bool {

@@ -19,6 +19,7 @@ const (
 	widened             // from 4 octets to 8
 	utf8Text
 	dottedOID
+	nonNegative // an Integer as an unsigned element; see plan.negative
 )
 
 func (e *Encoder) startRecord(p *plan) {
@@ -48,6 +49,25 @@ func (e *Encoder) build(p *plan, rows []batch.Row) {
 	}
 }
 
+// negative reports whether the rows have a value that its unsigned element would misstate.
+func (p *plan) negative(rows []batch.Row) bool {
+	for _, piece := range p.pieces {
+		for _, c := range piece.columns {
+			if c.convert != nonNegative {
+				continue
+			}
+			data := rows[piece.row].Data
+			for _, f := range piece.shape.Fields[:c.at] {
+				_, _, data = f.Type.Cut(data)
+			}
+			if data[0] >= 0x80 {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 func (e *Encoder) appendList(cells []byte) {
 	e.record = ipfix.AppendVariableListHeader(e.record, 0, len(cells))
 	e.lists = append(e.lists, len(e.record)-2)
@@ -66,7 +86,7 @@ func (e *Encoder) appendCells(dst []byte, p *piece, row *batch.Row) []byte {
 			field, value, data = p.shape.Fields[at].Type.Cut(data)
 		}
 		switch c.convert {
-		case verbatim:
+		case verbatim, nonNegative:
 			dst = append(dst, field...)
 		case widened:
 			dst = append(append(dst, 0, 0, 0, 0), field...)

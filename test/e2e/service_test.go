@@ -123,6 +123,16 @@ func TestAnsweredInformsOutliveAKillAndADeadCollector(t *testing.T) {
 	awaitNumbers(t, live, 31)
 }
 
+func TestRowsWaitForTheFirstCollector(t *testing.T) {
+	t.Parallel()
+	m, c := harness.Start(t, serviceConfig), harness.Collect(t, "tcp://127.0.0.1:0")
+	sendInforms(t, m, "one", 1, 3)
+	m.AwaitMetric(3, "backlog_observations", "stage=egress")
+	m.Write("mediator.yaml", serviceConfig+fmt.Sprintf("collectors: [{url: %q}]", c.URL))
+	awaitNumbers(t, c, 3)
+	testenv.Eventually(t, "an empty backlog", func() bool { return m.Metric("backlog_observations") == 0 })
+}
+
 // sendLarge sends informs of 50 kB from number 1 until one goes unanswered, or limit are answered.
 func sendLarge(t *testing.T, m *harness.Mediator, limit int) (answered int) {
 	t.Helper()
