@@ -4,9 +4,6 @@ package bench
 
 import (
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -25,15 +22,11 @@ func BenchmarkRoles(b *testing.B) {
 
 func roles(b *testing.B, replicas int) {
 	const devices, ports = 1000, 48
-	dir, port := b.TempDir(), harness.FreePort(b)
-	must(b, os.WriteFile(filepath.Join(dir, "conf"),
-		fmt.Appendf(nil, "listen: 127.0.0.1:%d\njetstream { store_dir: %q, sync_interval: always }\n", port, dir), 0o600))
-	processes := map[string][]*harness.Process{
-		"nats": {harness.Launch(b, exec.Command(harness.Program(b, "github.com/nats-io/nats-server/v2"), "--config", filepath.Join(dir, "conf")))},
-	}
+	nats, url := harness.NATS(b)
+	processes := map[string][]*harness.Process{"nats": {nats}}
 	fleet := newFleet(b, simulate.FleetConfig{Devices: devices, Ports: ports})
 	polls := newPollSink(b, ports)
-	more := fmt.Sprintf("bus: {url: \"nats://127.0.0.1:%d\"}\n", port) + targets(fleet, 10*time.Second)
+	more := fmt.Sprintf("bus: {url: %q}\n", url) + targets(fleet, 10*time.Second)
 	var mediators []*harness.Mediator
 	for role := range strings.FieldsSeq("egress shaper ingest") {
 		for range replicas {

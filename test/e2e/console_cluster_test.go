@@ -5,7 +5,6 @@ package e2e
 import (
 	"fmt"
 	"net/url"
-	"os/exec"
 	"slices"
 	"syscall"
 	"testing"
@@ -17,12 +16,10 @@ import (
 
 func TestAnyNodesConsoleShowsTheWholeCluster(t *testing.T) {
 	t.Parallel()
-	port := fmt.Sprint(harness.FreePort(t))
-	nats := harness.Launch(t, exec.Command(harness.Program(t, "github.com/nats-io/nats-server/v2"), "-js", "-sd", t.TempDir(), "-a", "127.0.0.1", "-p", port))
-	nats.Await("Server is ready")
+	nats, bus := harness.NATS(t)
 	const devices = 12
-	configuration := consoleTraps + fmt.Sprintf("bus: {url: \"nats://127.0.0.1:%s\", max_bytes: 256MiB}\ncollectors: [{url: %q}]\ntargets:\n",
-		port, harness.Collect(t, "tcp://127.0.0.1:0").URL)
+	configuration := consoleTraps + fmt.Sprintf("bus: {url: %q, max_bytes: 256MiB}\ncollectors: [{url: %q}]\ntargets:\n",
+		bus, harness.Collect(t, "tcp://127.0.0.1:0").URL)
 	var names []string
 	for i := range devices {
 		names = append(names, fmt.Sprint("sw", i+1))

@@ -3,7 +3,9 @@ package e2e
 import (
 	"fmt"
 	"maps"
+	"math"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -163,10 +165,35 @@ func TestAMeterIsReadIncrementallyAndLosesNoUpdate(t *testing.T) {
 			r.Advance(hourOfTicks)
 		})
 		r.expectPoll("1=11 2=22")
+
+		r.beforeNextPoll(func() {
+			r.Advance(math.MaxUint32 - r.Uptime() - 100*hourOfTicks)
+			r.Count(1, meter.Counts{ToOctets: 1})
+		})
+		r.expectPoll("1=12")
+		r.beforeNextPoll(func() { r.Advance(101 * hourOfTicks); r.Put(3, meterFlow(2, 33)) }) // sysUpTime wraps
+		r.expectPoll("3=33")
 		if r.setRequests() > 0 {
 			t.Error("a SET was sent without a write credential")
 		}
 	})
+}
+
+func TestAnotherNodeGoesOnFromTheTimeMark(t *testing.T) {
+	t.Parallel()
+	_, url := harness.NATS(t)
+	r := startMeter(t, meter.Config{RuleSets: []uint32{2, 7}}, fmt.Sprintf("bus: {url: %q, partitions: 1, max_bytes: 16MiB}\n", url), "")
+	r.expectPoll("1=100 2=200 3=300 4=400")
+	r.beforeNextPoll(func() {})
+	r.Stop()
+	r.Count(2, meter.Counts{ToOctets: 1})
+	r.Advance(hourOfTicks)
+	configuration, err := os.ReadFile(r.File)
+	if err != nil {
+		t.Fatal(err)
+	}
+	harness.Start(t, string(configuration))
+	r.expectPoll("2=201")
 }
 
 func TestAMeterReclaimsOnlyFlowsThatWereRead(t *testing.T) {

@@ -133,14 +133,18 @@ func TestRowsWaitForTheFirstCollector(t *testing.T) {
 	testenv.Eventually(t, "an empty backlog", func() bool { return m.Metric("backlog_observations") == 0 })
 }
 
+func largeInform(number int) simulate.Notification {
+	n := notify.LinkDown(number)
+	n.Varbinds = append(n.Varbinds, simulate.Text(snmp.SysDescr, strings.Repeat("x", 50000)))
+	return n
+}
+
 // sendLarge sends informs of 50 kB from number 1 until one goes unanswered, or limit are answered.
 func sendLarge(t *testing.T, m *harness.Mediator, limit int) (answered int) {
 	t.Helper()
 	sender := serviceSender(t, m, "one", 300*time.Millisecond)
 	for answered < limit {
-		n := notify.LinkDown(answered + 1)
-		n.Varbinds = append(n.Varbinds, simulate.Text(snmp.SysDescr, strings.Repeat("x", 50000)))
-		if err := sender.Inform(t.Context(), n); err == nil {
+		if err := sender.Inform(t.Context(), largeInform(answered+1)); err == nil {
 			answered++
 		} else if !errors.Is(err, notify.ErrUnanswered) {
 			t.Fatal(err)

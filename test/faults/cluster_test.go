@@ -17,8 +17,6 @@ import (
 	"github.com/mibflow/mibflow/test/harness"
 )
 
-const natsPackage = "github.com/nats-io/nats-server/v2"
-
 // host is one process on a host of its own.
 type host struct {
 	name, role, address string
@@ -43,7 +41,7 @@ func newCluster(t *testing.T) *cluster {
 		c.nats, routes, addresses = append(c.nats, h), append(routes, fmt.Sprintf(`"nats://route:route-secret@%s:6222"`, h.address)), append(addresses, h.address)
 	}
 	harness.Certificate(t, c.dir, addresses...)
-	server := harness.Program(t, natsPackage)
+	server := harness.Program(t, harness.NATSPackage)
 	for _, h := range c.nats {
 		file := filepath.Join(c.dir, h.name+".conf")
 		text := fmt.Sprintf(`server_name: %[1]s

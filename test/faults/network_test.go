@@ -23,7 +23,7 @@ func TestMain(m *testing.M) {
 		return
 	}
 	// What needs the module proxy must be fetched while there is still a network.
-	if output, err := exec.Command("go", "list", "-deps", harness.MediatorPackage, natsPackage).CombinedOutput(); err != nil {
+	if output, err := exec.Command("go", "list", "-deps", harness.MediatorPackage, harness.NATSPackage).CombinedOutput(); err != nil {
 		panic(string(output))
 	}
 	unshare, err := exec.LookPath("unshare")
