@@ -5,7 +5,6 @@ import (
 	"maps"
 	"math"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -48,6 +47,13 @@ func eachMeter(t *testing.T, test func(*testing.T, meter.Config)) {
 }
 
 func startMeter(t *testing.T, c meter.Config, collectors, targetKeys string) *meterRig {
+	r, configuration := serveMeter(t, c, targetKeys)
+	r.pollRun = startPolling(t, "%s", collectors+configuration)
+	return r
+}
+
+// serveMeter returns a meter with four flows, and the configuration that polls it.
+func serveMeter(t *testing.T, c meter.Config, targetKeys string) (*meterRig, string) {
 	r := &meterRig{Meter: meter.New(c), t: t}
 	r.Advance(10 * hourOfTicks)
 	for index := uint32(1); index <= 4; index++ {
@@ -55,9 +61,8 @@ func startMeter(t *testing.T, c meter.Config, collectors, targetKeys string) *me
 	}
 	d := deviceOf(r)
 	d.WriteCommunity, d.Intercept = "wr1te", r.intercept
-	r.pollRun = startPolling(t, "%s", collectors+patientPolling+pollCredentials+fmt.Sprintf(`  write: {community: wr1te}
-targets: [{address: '%s', credential: v2c, profiles: [rtfm], interval: 100ms, %s}]`, serveDevice(t, "127.0.0.1:0", d).Addr(), targetKeys))
-	return r
+	return r, patientPolling + pollCredentials + fmt.Sprintf(`  write: {community: wr1te}
+targets: [{address: '%s', credential: v2c, profiles: [rtfm], interval: 100ms, %s}]`, serveDevice(t, "127.0.0.1:0", d).Addr(), targetKeys)
 }
 
 func (r *meterRig) Get(name oid.OID) snmp.Varbind {
@@ -182,17 +187,16 @@ func TestAMeterIsReadIncrementallyAndLosesNoUpdate(t *testing.T) {
 func TestAnotherNodeGoesOnFromTheTimeMark(t *testing.T) {
 	t.Parallel()
 	_, url := harness.NATS(t)
-	r := startMeter(t, meter.Config{RuleSets: []uint32{2, 7}}, fmt.Sprintf("bus: {url: %q, partitions: 1, max_bytes: 16MiB}\n", url), "")
+	r, configuration := serveMeter(t, meter.Config{RuleSets: []uint32{2, 7}}, "")
+	r.Collector = harness.Collect(t, "tcp://127.0.0.1:0")
+	configuration += fmt.Sprintf("\nbus: {url: %q, partitions: 1, max_bytes: 16MiB}\ncollectors: [{url: %q}]", url, r.Collector.URL)
+	first := harness.Start(t, configuration)
 	r.expectPoll("1=100 2=200 3=300 4=400")
 	r.beforeNextPoll(func() {})
-	r.Stop()
+	first.Stop()
 	r.Count(2, meter.Counts{ToOctets: 1})
 	r.Advance(hourOfTicks)
-	configuration, err := os.ReadFile(r.File)
-	if err != nil {
-		t.Fatal(err)
-	}
-	harness.Start(t, string(configuration))
+	harness.Start(t, configuration)
 	r.expectPoll("2=201")
 }
 
