@@ -4,7 +4,6 @@ import (
 	"context"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -32,11 +31,7 @@ the intake and delivers what was received.`,
 			// Without a handler SIGHUP ends the process, so there is one from the start.
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
-			// Most of the heap is JetStream's buffers, which are quick to collect, so
-			// a tighter goal saves memory and page faults at no cost in CPU.
-			if os.Getenv("GOGC") == "" {
-				debug.SetGCPercent(50)
-			}
+			go governMemory(cmd.Context())
 			roles, err := o.roles()
 			if err != nil {
 				return err
