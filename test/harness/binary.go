@@ -12,13 +12,11 @@ import (
 	"testing"
 )
 
-// Build builds a package of this module, or one that it requires, as a release
-// does, and returns the program's path in dir.
+// Build builds a package of this module, or one that it requires, and returns
+// the program's path in dir. It reuses what go test has compiled.
 func Build(dir, pkg string) (string, error) {
 	path := filepath.Join(dir, filepath.Base(pkg))
-	build := exec.Command("go", "build", "-buildvcs=false", "-o", path, pkg)
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	if output, err := build.CombinedOutput(); err != nil {
+	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", path, pkg).CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building %s: %w\n%s", pkg, err, output)
 	}
 	return path, nil
