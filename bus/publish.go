@@ -32,9 +32,9 @@ func (b *Bus) Publish(ctx context.Context, stream Stream, partition int, id stri
 		if b.server != nil && b.server.room(stream, len(message)) != nil {
 			crowded = b.fullest(ctx)
 		} else if stream != Rows {
-			break
+			crowded = -1
 		}
-		if !b.makeRoom(ctx, crowded, len(message)) {
+		if !b.trimNow(ctx, stream, partition) && (crowded < 0 || !b.makeRoom(ctx, crowded, len(message))) {
 			break
 		}
 		err = b.publish(ctx, stream, partition, id, message)
@@ -43,6 +43,17 @@ func (b *Bus) Publish(ctx context.Context, stream Stream, partition int, id stri
 		_, _ = b.info(ctx, b.logs[stream][partition]) // it notices a stream that is gone
 	}
 	return err
+}
+
+// trimNow frees what every reader is done with, which a burst can fill faster than keepHouse frees it.
+func (b *Bus) trimNow(ctx context.Context, stream Stream, partition int) bool {
+	l := b.logs[stream][partition]
+	for _, r := range b.openReaders() {
+		if r.log == l {
+			_ = r.save(ctx) // if it fails, less is freed
+		}
+	}
+	return b.trim(ctx, l, b.cursors.slowest(l, stream, partition))
 }
 
 // fullest returns the Rows partition that holds the most.
