@@ -189,7 +189,7 @@ func TestAnotherNodeGoesOnFromTheTimeMark(t *testing.T) {
 	_, url := harness.NATS(t)
 	r, configuration := serveMeter(t, meter.Config{RuleSets: []uint32{2, 7}}, "")
 	r.Collector = harness.Collect(t, "tcp://127.0.0.1:0")
-	configuration += fmt.Sprintf("\nbus: {url: %q, partitions: 1, max_bytes: 16MiB}\ncollectors: [{url: %q}]", url, r.Collector.URL)
+	configuration += fmt.Sprintf("\nbus: {url: %q, partitions: 1, max_bytes: 16MiB}\ncollectors: [{url: %q}]", url, r.URL)
 	first := harness.Start(t, configuration)
 	r.expectPoll("1=100 2=200 3=300 4=400")
 	r.beforeNextPoll(func() {})
