@@ -17,6 +17,7 @@ import (
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/telemetry"
 	"github.com/mibflow/mibflow/internal/testenv"
@@ -36,7 +37,7 @@ func externalConfig(t *testing.T) *config.Config {
 	s.Start()
 	t.Cleanup(func() { s.Shutdown(); s.WaitForShutdown() })
 	testenv.Eventually(t, "NATS", func() bool { return s.Addr() != nil })
-	c.Bus.URL, c.Bus.User, c.Bus.Password = config.NewSecret(s.ClientURL()), "u", config.NewSecret("hunter2")
+	c.Bus.URL, c.Bus.User, c.Bus.Password = secret.New(s.ClientURL()), "u", secret.New("hunter2")
 	return c
 }
 
@@ -175,7 +176,7 @@ func TestOpenRefuses(t *testing.T) {
 
 func TestAWrongPasswordIsFinalAndNotShown(t *testing.T) {
 	c := externalConfig(t)
-	c.Bus.Password = config.NewSecret("hunter3")
+	c.Bus.Password = secret.New("hunter3")
 	if err := New(c, telemetry.New(zap.NewNop())).Open(t.Context()); err == nil || strings.Contains(err.Error(), "hunter") {
 		t.Errorf("got %v", err)
 	}

@@ -8,7 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/mibflow/mibflow/internal/batch"
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 )
 
 // Cisco reaches a VLAN's context by community@10 in SNMPv1 and v2c, and names it vlan-10 in SNMPv3.
@@ -28,14 +28,14 @@ func AppendFromSuffix(dst []byte, suffix string) []byte {
 }
 
 // Community returns the community that reaches a context in SNMPv1 and v2c.
-func Community(base config.Secret, context string) config.Secret {
+func Community(base secret.Text, context string) secret.Text {
 	if context == "" {
 		return base
 	}
 	if vlan, found := strings.CutPrefix(context, vlanPrefix); found && numeric(vlan) {
 		context = vlan
 	}
-	return config.NewSecret(base.Reveal() + "@" + context)
+	return secret.New(base.Reveal() + "@" + context)
 }
 
 // ValidName reports whether a name can be exported as mibContextName, which is a string.

@@ -5,11 +5,11 @@ import (
 	"net/netip"
 	"testing"
 
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 )
 
 func TestCommunitySuffixesAndContextsMapBothWays(t *testing.T) {
-	base := config.NewSecret("base")
+	base := secret.New("base")
 	for suffix, context := range map[string]string{"10": "vlan-10", "ospf1": "ospf1", "vlan-a": "vlan-a", "1a1": "1a1", "a@b": "a@b"} {
 		if got, back := FromSuffix(suffix), Community(base, context).Reveal(); got != context || back != "base@"+suffix {
 			t.Errorf("@%s is context %q, and %s is reached by %q", suffix, got, context, back)

@@ -10,6 +10,7 @@ import (
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/poll"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
@@ -30,20 +31,20 @@ const (
 //
 // Names are exported, so it withholds the contexts that are named after a
 // community: one that the device lists, or one that isCommunity knows.
-func Discover(s *poll.Session, community config.Secret, isCommunity func(string) bool) (list []config.Context, withheld int, err error) {
+func Discover(s *poll.Session, community secret.Text, isCommunity func(string) bool) (list []config.Context, withheld int, err error) {
 	r := s.Walk(vacmContextName, entLogicalCommunity, entLogicalContextName, cContextMappingEntry)
-	found := map[string]config.Secret{"": {}}
-	add := func(name string, own config.Secret) {
+	found := map[string]secret.Text{"": {}}
+	add := func(name string, own secret.Text) {
 		if name != "" && ValidName(name) && found[name].Empty() {
 			found[name] = own
 		}
 	}
 	for _, v := range texts(r, vacmContextName) {
-		add(v.Octets, config.Secret{})
+		add(v.Octets, secret.Text{})
 	}
 	for _, v := range r.Under(cContextMappingEntry) {
 		_, index := v.Name.After(cContextMappingEntry).Next()
-		add(indexString(index), config.Secret{})
+		add(indexString(index), secret.Text{})
 	}
 	listed := logicalEntities(r, community, add)
 	for _, name := range slices.Sorted(maps.Keys(found)) {
@@ -74,11 +75,11 @@ func cutContext(text string) (community, suffix string) {
 
 // logicalEntities reads entLogicalTable, whose rows give a context's name, its
 // community or both. It returns how often each community occurs, alone or before an @.
-func logicalEntities(r *poll.Result, base config.Secret, add func(name string, community config.Secret)) map[string]int {
+func logicalEntities(r *poll.Result, base secret.Text, add func(name string, community secret.Text)) map[string]int {
 	names, listed := map[oid.Suffix]string{}, map[string]int{base.Reveal(): 1}
 	for _, v := range texts(r, entLogicalContextName) {
 		names[v.Name.After(entLogicalContextName)] = v.Octets
-		add(v.Octets, config.Secret{})
+		add(v.Octets, secret.Text{})
 	}
 	communities := texts(r, entLogicalCommunity)
 	for _, v := range communities {
@@ -96,12 +97,12 @@ func logicalEntities(r *poll.Result, base config.Secret, add func(name string, c
 		case listed[stem] > 1 || (suffix != "" && name == FromSuffix(suffix)):
 			// Ours with that suffix is used, never the table's, which may be a community that can write.
 			if suffix = FromSuffix(suffix); name == "" || name == suffix || base.Empty() {
-				add(cmp.Or(name, suffix), config.Secret{})
+				add(cmp.Or(name, suffix), secret.Text{})
 			} else if ValidName(suffix) {
 				add(name, Community(base, suffix))
 			}
 		case !base.Empty() && len(v.Octets) <= config.MaxCommunity:
-			add(name, config.NewSecret(strings.Clone(v.Octets)))
+			add(name, secret.New(strings.Clone(v.Octets)))
 		}
 	}
 	return listed

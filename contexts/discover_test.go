@@ -10,6 +10,7 @@ import (
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/poll"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/testenv"
@@ -47,12 +48,12 @@ func discoverIn(t *testing.T, community string, rows []snmp.Varbind) (found []st
 	}
 	defer device.Close()
 	agent := poll.Agent{Address: device.Addr(), Target: &config.Target{Timeout: time.Minute, Retries: new(int), MaxRepetitions: 25}}
-	session, err := agent.Open(t.Context(), poll.Access{Version: snmp.V2c, Community: config.NewSecret("read")}, 100_000)
+	session, err := agent.Open(t.Context(), poll.Access{Version: snmp.V2c, Community: secret.New("read")}, 100_000)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer session.Close()
-	list, withheld, err := Discover(session, config.NewSecret(community), func(name string) bool { return name == "configured" })
+	list, withheld, err := Discover(session, secret.New(community), func(name string) bool { return name == "configured" })
 	for _, c := range list {
 		if found = append(found, c.Name); !c.Community.Empty() {
 			found[len(found)-1] += "=" + c.Community.Reveal()

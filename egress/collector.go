@@ -11,9 +11,9 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/bus"
-	"github.com/mibflow/mibflow/internal/export"
+	"github.com/mibflow/mibflow/egress/internal/export"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/internal/transport"
 )
 
 var errRemoved = errors.New("the collector was removed")

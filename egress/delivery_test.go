@@ -9,9 +9,9 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/batch"
+	fake "github.com/mibflow/mibflow/internal/batch/batchtest"
 	"github.com/mibflow/mibflow/internal/collect"
-	fake "github.com/mibflow/mibflow/internal/export/exporttest"
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 func TestEachCollectorGetsItsOwnFormAndDomains(t *testing.T) {

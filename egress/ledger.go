@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/bus"
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 // maxEntries bounds an account. Batches written between two checks share an

@@ -3,7 +3,7 @@ package egress
 import (
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/mibflow/mibflow/internal/export"
+	"github.com/mibflow/mibflow/egress/internal/export"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
 

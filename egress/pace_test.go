@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/config"
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 // idleConn is a session that never ends.

@@ -10,7 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/mibflow/mibflow/internal/mapping"
+	"github.com/mibflow/mibflow/internal/ipfix/mapping"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )

@@ -17,12 +17,12 @@ import (
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/internal/batch"
+	fake "github.com/mibflow/mibflow/internal/batch/batchtest"
 	"github.com/mibflow/mibflow/internal/collect"
 	"github.com/mibflow/mibflow/internal/config"
-	fake "github.com/mibflow/mibflow/internal/export/exporttest"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/telemetry"
 	"github.com/mibflow/mibflow/internal/testenv"
-	"github.com/mibflow/mibflow/internal/transport"
 )
 
 const partitions = 2

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"testing"
 
+	fake "github.com/mibflow/mibflow/internal/batch/batchtest"
 	"github.com/mibflow/mibflow/internal/collect"
-	fake "github.com/mibflow/mibflow/internal/export/exporttest"
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 // Each domain is on one stream, and the sink fails on a gap in a domain's

@@ -12,8 +12,8 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
-	"github.com/mibflow/mibflow/internal/export"
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/egress/internal/export"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 const (
@@ -67,7 +67,7 @@ func newSession(c *collector, set *settings, conn transport.Conn) *session {
 func (s *session) newDomain(id uint32, stream int) *domain {
 	size := cmp.Or(s.settings.MaxMessageSize, s.traits.MaxMessage)
 	return &domain{stream: stream, encoder: export.NewEncoder(export.Options{
-		Collector: s.settings.Collector, Domain: id, Catalog: s.collector.exporter.catalog.Load, Unmapped: s.collector.unmapped,
+		Collector: s.settings.Content(), Domain: id, Catalog: s.collector.exporter.catalog.Load, Unmapped: s.collector.unmapped,
 		MessageSize: min(size, s.traits.Largest), LargestMessage: s.traits.Largest,
 		Datagrams: s.traits.Datagram, SCTP: s.settings.url.Scheme == "sctp",
 	})}

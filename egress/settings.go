@@ -8,7 +8,8 @@ import (
 	"path/filepath"
 
 	"github.com/mibflow/mibflow/internal/config"
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/content"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 // settings are a collector's configuration. They do not change; a reload makes new ones.
@@ -23,7 +24,7 @@ func parseSettings(c *config.Config) (all []*settings, err error) {
 		if s.url, err = transport.ParseURL(collector.URL); err != nil {
 			return nil, fmt.Errorf("collector %s: %w", s.Name, err)
 		}
-		if s.Form == config.FormMapped && s.Mapping == nil {
+		if s.Form == content.FormMapped && s.Mapping == nil {
 			return nil, fmt.Errorf("collector %s: its mapping file was not read", s.Name)
 		}
 		all = append(all, s)

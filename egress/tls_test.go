@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/config"
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 // selfSigned returns a file with a certificate for 127.0.0.1 and its key.

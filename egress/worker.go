@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/bus"
-	"github.com/mibflow/mibflow/internal/export"
+	"github.com/mibflow/mibflow/egress/internal/export"
 	"github.com/mibflow/mibflow/internal/ipfix"
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 // handoverGrace is how much longer than the replay window a stalled collector

@@ -9,9 +9,9 @@ import (
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/contexts"
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 	"github.com/mibflow/mibflow/internal/telemetry"
-	"github.com/mibflow/mibflow/internal/usm"
 )
 
 func TestNodesThatStartTogetherAreOneEngine(t *testing.T) {
@@ -23,7 +23,7 @@ func TestNodesThatStartTogetherAreOneEngine(t *testing.T) {
 	}
 	defer b.Close()
 	shared := *c
-	shared.Bus.URL = config.NewSecret("nats://bus.example.net") // never dialled: it says that other nodes may be running
+	shared.Bus.URL = secret.New("nats://bus.example.net") // never dialled: it says that other nodes may be running
 	var nodes sync.WaitGroup
 	engines := make([]usm.Engine, 4)
 	for i := range engines {

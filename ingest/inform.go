@@ -9,8 +9,8 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"go.uber.org/zap"
 
+	"github.com/mibflow/mibflow/ingest/internal/udp"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/udp"
 )
 
 // A sender repeats an inform for a minute or two at most.

@@ -19,10 +19,10 @@ import (
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/contexts"
+	"github.com/mibflow/mibflow/ingest/internal/udp"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 	"github.com/mibflow/mibflow/internal/telemetry"
-	"github.com/mibflow/mibflow/internal/udp"
-	"github.com/mibflow/mibflow/internal/usm"
 )
 
 // Ingest is the first stage.

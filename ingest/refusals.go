@@ -9,9 +9,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 	"github.com/mibflow/mibflow/internal/status"
 	"github.com/mibflow/mibflow/internal/telemetry"
-	"github.com/mibflow/mibflow/internal/usm"
 )
 
 const maxRefusals = 256

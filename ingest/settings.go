@@ -12,7 +12,7 @@ import (
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/poll"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
 // settings is a configuration in the form that ingest looks things up in. It never changes.
@@ -44,7 +44,7 @@ func newSettings(c *config.Config, old *settings) *settings {
 		case old != nil && reflect.DeepEqual(old.config.Credentials[name], credential):
 			s.users[name] = old.users[name]
 		default:
-			s.users[name] = usm.NewUser(credential)
+			s.users[name] = usm.NewUser(credential.SNMP())
 		}
 	}
 	for _, t := range c.Targets {

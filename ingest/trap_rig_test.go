@@ -16,6 +16,7 @@ import (
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/contexts"
+	"github.com/mibflow/mibflow/ingest/internal/udp"
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/mib"
@@ -23,9 +24,8 @@ import (
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 	"github.com/mibflow/mibflow/internal/telemetry"
-	"github.com/mibflow/mibflow/internal/udp"
-	"github.com/mibflow/mibflow/internal/usm"
 )
 
 const (
@@ -180,8 +180,8 @@ func (r *trapRig) lastReply(keys *usm.Keys) (m snmp.Message) {
 }
 
 // keysOf returns a configured credential's keys, after any changes to it.
-func (r *trapRig) keysOf(credential, engine string, changes ...func(*config.Credential)) *usm.Keys {
-	c := *r.inventory.current().config.Credentials[credential]
+func (r *trapRig) keysOf(credential, engine string, changes ...func(*snmp.Credential)) *usm.Keys {
+	c := *r.inventory.current().config.Credentials[credential].SNMP()
 	for _, change := range changes {
 		change(&c)
 	}

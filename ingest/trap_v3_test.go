@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
 // reported returns the refusal that the only reply, a Report from our engine, names.
@@ -26,20 +26,20 @@ func (r *trapRig) reported(keys *usm.Keys) (snmp.Message, usm.Refusal) {
 
 func TestV3RefusesWrongCredentials(t *testing.T) {
 	t.Parallel()
-	wrong := config.NewSecret("wrong-password")
+	wrong := secret.New("wrong-password")
 	for name, c := range map[string]struct {
-		change func(*config.Credential)
+		change func(*snmp.Credential)
 		reason string
 		report usm.Refusal
 	}{
-		"auth password": {func(c *config.Credential) { c.AuthPassword = wrong }, "wrong_auth_key", usm.WrongDigest},
-		"auth protocol": {func(c *config.Credential) { c.Auth = "SHA-1" }, "wrong_auth_key", usm.WrongDigest},
-		"priv password": {func(c *config.Credential) { c.PrivPassword = wrong }, "wrong_priv_key", usm.DecryptionError},
-		"priv protocol": {func(c *config.Credential) { c.Priv = "DES" }, "wrong_priv_key", usm.DecryptionError},
-		"user":          {func(c *config.Credential) { c.User = "stranger" }, "unknown_user", usm.UnknownUser},
-		"authNoPriv":    {func(c *config.Credential) { c.Priv = "" }, "wrong_security_level", usm.UnsupportedLevel},
-		"noAuthNoPriv":  {func(c *config.Credential) { c.Auth, c.Priv = "", "" }, "wrong_security_level", usm.UnsupportedLevel},
-		"higher level":  {func(c *config.Credential) { c.User = "open" }, "wrong_security_level", usm.UnsupportedLevel},
+		"auth password": {func(c *snmp.Credential) { c.AuthPassword = wrong }, "wrong_auth_key", usm.WrongDigest},
+		"auth protocol": {func(c *snmp.Credential) { c.Auth = "SHA-1" }, "wrong_auth_key", usm.WrongDigest},
+		"priv password": {func(c *snmp.Credential) { c.PrivPassword = wrong }, "wrong_priv_key", usm.DecryptionError},
+		"priv protocol": {func(c *snmp.Credential) { c.Priv = "DES" }, "wrong_priv_key", usm.DecryptionError},
+		"user":          {func(c *snmp.Credential) { c.User = "stranger" }, "unknown_user", usm.UnknownUser},
+		"authNoPriv":    {func(c *snmp.Credential) { c.Priv = "" }, "wrong_security_level", usm.UnsupportedLevel},
+		"noAuthNoPriv":  {func(c *snmp.Credential) { c.Auth, c.Priv = "", "" }, "wrong_security_level", usm.UnsupportedLevel},
+		"higher level":  {func(c *snmp.Credential) { c.User = "open" }, "wrong_security_level", usm.UnsupportedLevel},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newTrapRig(t, "")
@@ -195,7 +195,7 @@ func TestV3SuggestsTheOtherKeyExtension(t *testing.T) {
 	t.Parallel()
 	r := newTrapRig(t, "")
 	r.accepted(trapSource, trapV3(r.keysOf("cisco", trapDeviceEngine), snmp.TrapV2))
-	r.refused("wrong_priv_key", trapSource, trapV3(r.keysOf("cisco", trapDeviceEngine, func(c *config.Credential) { c.Priv = "AES-256" }), snmp.TrapV2))
+	r.refused("wrong_priv_key", trapSource, trapV3(r.keysOf("cisco", trapDeviceEngine, func(c *snmp.Credential) { c.Priv = "AES-256" }), snmp.TrapV2))
 	if lines := r.logs.All(); len(lines) != 1 || !strings.HasSuffix(fmt.Sprint(lines[0].ContextMap()["detail"]), "try priv: AES-256") {
 		t.Errorf("logged %v", lines)
 	}

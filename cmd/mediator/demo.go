@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mibflow/mibflow/cmd/mediator/internal/demo"
 	"github.com/mibflow/mibflow/internal/collect"
 	"github.com/mibflow/mibflow/internal/config"
-	"github.com/mibflow/mibflow/internal/demo"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/telemetry"
-	"github.com/mibflow/mibflow/internal/transport"
 )
 
 type demoOptions struct {

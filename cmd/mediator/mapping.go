@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibflow/mibflow/internal/config"
-	"github.com/mibflow/mibflow/internal/mapping"
+	"github.com/mibflow/mibflow/internal/ipfix/mapping"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
 )

@@ -12,6 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/ipfix/content"
+	"github.com/mibflow/mibflow/internal/secret"
 )
 
 // communityVariable keeps the community out of the process list.
@@ -43,7 +45,7 @@ func (o *options) register(cmd *cobra.Command) {
 	f.StringVar(&o.version, "snmp-version", "2c", "the `VERSION` that --target polls with: 1 or 2c")
 	f.StringSliceVar(&o.profiles, "profile", []string{config.Auto}, "the `PROFILES` that --target polls")
 	f.StringVar(&o.interval, "interval", "", "the `TIME` between polls of --target, in place of each profile's own")
-	f.StringVar(&o.form, "form", config.FormRow, "the `FORM` that --collector gets: row, table or indexed")
+	f.StringVar(&o.form, "form", content.FormRow, "the `FORM` that --collector gets: row, table or indexed")
 	f.StringArrayVar(&o.mib, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
 	f.StringVar(&o.dataDir, "data-dir", "", "the `FOLDER` of the embedded bus (default ./mediator-data)")
 	f.StringVar(&o.http, "http", config.DefaultHTTP, "the `ADDRESS` of the probes, metrics and console")
@@ -113,7 +115,7 @@ func (o *options) addDevices(c *config.Config, mistakes *flagMistakes) {
 	}
 	if community != "" {
 		credential = flagCredential
-		c.Credentials[credential] = &config.Credential{Community: config.NewSecret(community)}
+		c.Credentials[credential] = &config.Credential{Community: secret.New(community)}
 		mistakes.add("snmp-version", config.Set(c.Credentials[credential], "version", o.version))
 	}
 	if len(listen) > 0 {

@@ -16,6 +16,7 @@ import (
 	"github.com/mibflow/mibflow/ingest"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/poll"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
 
@@ -180,16 +181,16 @@ func (o *probeOptions) chooseCredential(c *config.Config, t *config.Target, mist
 	if t.Credential = cmp.Or(o.credential, t.Credential); o.file != "" && o.community == "" && o.user == "" {
 		return
 	}
-	secret := func(flag, variable string, wanted bool) config.Secret {
+	read := func(flag, variable string, wanted bool) secret.Text {
 		if wanted {
 			flag = cmp.Or(flag, os.Getenv(variable))
 		}
-		return config.NewSecret(flag)
+		return secret.New(flag)
 	}
 	credential := &config.Credential{
-		User: o.user, Community: secret(o.community, communityVariable, o.user == ""),
-		AuthPassword: secret(o.authPassword, "MEDIATOR_AUTH_PASSWORD", o.auth != ""),
-		PrivPassword: secret(o.privPassword, "MEDIATOR_PRIV_PASSWORD", o.priv != ""),
+		User: o.user, Community: read(o.community, communityVariable, o.user == ""),
+		AuthPassword: read(o.authPassword, "MEDIATOR_AUTH_PASSWORD", o.auth != ""),
+		PrivPassword: read(o.privPassword, "MEDIATOR_PRIV_PASSWORD", o.priv != ""),
 	}
 	if credential.User == "" && credential.Community.Empty() {
 		*mistakes = append(*mistakes, errors.New("probe needs --community, --user or --config: there is no default community"))

@@ -14,8 +14,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
+	"github.com/mibflow/mibflow/internal/snmp"
 )
 
 type simulateOptions struct {
@@ -115,8 +117,7 @@ func (o *simulateOptions) readUser() error {
 	if !o.given("community") {
 		o.community = ""
 	}
-	c := &config.Credential{Version: "3", User: o.user, AuthPassword: config.NewSecret(o.authPassword), PrivPassword: config.NewSecret(o.privPassword)}
-	o.fleet.Users = []*config.Credential{c}
+	c := &config.Credential{Version: "3", User: o.user, AuthPassword: secret.New(o.authPassword), PrivPassword: secret.New(o.privPassword)}
 	protocol := func(key, name, password string, into *string) error {
 		if password == "" && (!o.given(key) || name == "none") {
 			return nil
@@ -133,6 +134,7 @@ func (o *simulateOptions) readUser() error {
 	if err == nil && c.Priv != "" && c.Auth == "" {
 		return errors.New("privacy needs --auth-password too")
 	}
+	o.fleet.Users = []*snmp.Credential{c.SNMP()}
 	return err
 }
 
@@ -148,11 +150,12 @@ func (o *simulateOptions) readTrapFlags() (err error) {
 			return fmt.Errorf("--trap-from: %q is not an IP address", o.from)
 		}
 	}
-	o.load.Credential = &config.Credential{Community: config.NewSecret(o.community)}
-	if err := config.Set(o.load.Credential, "version", cmp.Or(o.version, "2c")); err != nil {
+	c := &config.Credential{Community: secret.New(o.community)}
+	if err := config.Set(c, "version", cmp.Or(o.version, "2c")); err != nil {
 		return fmt.Errorf("--version: %w", err)
 	}
-	switch v3 := o.load.Credential.Version == "3"; {
+	o.load.Credential = c.SNMP()
+	switch v3 := c.Version == "3"; {
 	case o.user != "" && (v3 || o.version == ""):
 		o.load.Credential = o.fleet.Users[0]
 	case v3:

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -51,12 +50,7 @@ func TestAgreesWithAnIndependentDecoder(t *testing.T) {
 	if err != nil || len(paths) == 0 {
 		t.Fatalf("no examples: %v", err)
 	}
-	for _, form := range []string{"row", "indexed"} {
-		poll := samples()[:1]
-		poll[0].Rows = slices.Delete(poll[0].Rows, 2, 3) // ipfix-audit keeps one value of a repeated object
-		paths = append(paths, filepath.Join(t.TempDir(), form))
-		equal(t, os.WriteFile(paths[len(paths)-1], encode(t, form, false, poll), 0o600), nil)
-	}
+	paths = append(paths, "testdata/row-poll.ipfix", "testdata/indexed-poll.ipfix")
 	for _, path := range paths {
 		var got []string
 		for _, r := range readFile(t, path) {

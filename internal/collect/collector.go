@@ -8,8 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/mib"
-	"github.com/mibflow/mibflow/internal/transport"
 )
 
 // ProblemKind says what a problem cost.

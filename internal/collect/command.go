@@ -13,8 +13,8 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
 
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/mib"
-	"github.com/mibflow/mibflow/internal/transport"
 )
 
 var errEnough = errors.New("enough records")

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/internal/transport"
 )
 
 // These build messages from RFC 7011's figures, without the exporter's code.

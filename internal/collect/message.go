@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 const (

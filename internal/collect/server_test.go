@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 func next[T any](t *testing.T, c <-chan T) (v T) {

@@ -4,10 +4,11 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
-	"github.com/mibflow/mibflow/internal/transport"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 const oneTick = "sysUpTime(" + sysUpTime + ".0)=0:00:00.01"
@@ -141,7 +142,11 @@ func FuzzDecode(f *testing.F) {
 	f.Add([]byte(upTime(1)[headerLength:]))
 	f.Add([]byte(templateOf(256, 291, 65535, 293, 65535) + set(256, variable("\x03"+u16(14, 2, 5)), variable("\x03"+set(256, "\x00\x00")))))
 	for _, form := range []string{"row", "table", "indexed", "mapped"} {
-		f.Add(encode(f, form, true, samples())[headerLength:])
+		message, err := os.ReadFile("testdata/" + form + "-options.ipfix")
+		if err != nil {
+			f.Fatal(err)
+		}
+		f.Add(message[headerLength:])
 	}
 	f.Fuzz(func(t *testing.T, sets []byte) {
 		s := testSession()

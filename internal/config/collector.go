@@ -9,22 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/mapping"
-	"github.com/mibflow/mibflow/internal/transport"
-)
-
-// The values of Collector.Form.
-const (
-	FormRow     = "row"
-	FormTable   = "table"
-	FormIndexed = "indexed"
-	FormMapped  = "mapped"
-)
-
-// The values of Collector.Context.
-const (
-	ContextRecord  = "record"
-	ContextOptions = "options"
+	"github.com/mibflow/mibflow/internal/ipfix/content"
+	"github.com/mibflow/mibflow/internal/ipfix/mapping"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 // Collector is one destination of IPFIX.
@@ -74,7 +61,7 @@ type SCTP struct {
 }
 
 func (c *Collector) setDefaults() {
-	c.Form, c.Context, c.ObservationDomain = FormRow, ContextRecord, 1
+	c.Form, c.Context, c.ObservationDomain = content.FormRow, content.ContextRecord, 1
 	c.MaxTemplates, c.TemplateRefresh, c.ReplayWindow = 16384, time.Minute, 5*time.Second
 	c.ReconnectMin, c.ReconnectMax, c.SCTP.Streams = 250*time.Millisecond, 5*time.Second, 8
 }
@@ -84,6 +71,19 @@ func NewCollector(name, url string) *Collector {
 	c := &Collector{Name: name, URL: url}
 	c.setDefaults()
 	return c
+}
+
+// Content returns what the encoder needs to know of a valid collector.
+func (c *Collector) Content() *content.Options {
+	return &content.Options{
+		Form: c.Form, Context: c.Context, Mapping: c.Mapping, Include: c.Include.content(), Exclude: c.Exclude.content(),
+		MeterFlows: c.MeterFlows, TypeOptions: c.TypeOptions, Descriptions: c.Descriptions,
+		MaxTemplates: c.MaxTemplates, TemplateRefresh: c.TemplateRefresh, Abandonable: c.SCTP.Lifetime > 0,
+	}
+}
+
+func (r *Rules) content() content.Rules {
+	return content.Rules{Objects: r.Objects.OIDs(), Notifications: r.Notifications.OIDs(), Devices: r.Devices.prefixes(), Contexts: r.Contexts}
 }
 
 func (v *validator) validateCollectors() {
@@ -170,13 +170,13 @@ func (c *Collector) validateLimits(v *validator, path string) {
 
 func (c *Collector) validateForm(v *validator, path string) {
 	c.TypeOptions = c.TypeOptions || c.Descriptions
-	if c.Form != FormMapped {
+	if c.Form != content.FormMapped {
 		if c.MappingFile != "" {
 			v.fail(path+".mapping_file", "applies only to form: mapped")
 		}
 		return
 	}
-	if c.Context == ContextOptions {
+	if c.Context == content.ContextOptions {
 		v.fail(path+".context", "must be record: the mapped form has no MIB field options")
 	}
 	if c.TypeOptions {

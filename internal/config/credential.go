@@ -35,6 +35,19 @@ func (c *Credential) SNMPVersion() snmp.Version {
 	}
 }
 
+// SNMP returns a valid credential as the protocol's packages take it.
+func (c *Credential) SNMP() *snmp.Credential {
+	s := &snmp.Credential{
+		Name: c.Name, Version: c.SNMPVersion(), Community: c.Community,
+		User: c.User, Auth: c.Auth, AuthPassword: c.AuthPassword, Priv: c.Priv, PrivPassword: c.PrivPassword,
+		Networks: c.Networks.prefixes(), IgnoreTimeWindow: c.IgnoreTimeWindow,
+	}
+	for _, id := range c.EngineIDs {
+		s.EngineIDs = append(s.EngineIDs, string(id))
+	}
+	return s
+}
+
 // MaxCommunity leaves room for "@context" within a one-octet BER length, which
 // is all that some agents, and gosnmp, can handle.
 const MaxCommunity = 127 - 1 - maxName

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/mibflow/mibflow/internal/secret"
 )
 
 // readRow returns a row's target, or nil for a row that holds none.
@@ -86,7 +88,7 @@ func (v *validator) rowCredential(t *Target, path string, cells map[string]strin
 	case t.Credential != "":
 		v.fail(path+".community", "a row gives a credential or a community, not both")
 	default:
-		c := &Credential{Name: "(" + t.Address.String() + ")", Version: "2c", Community: NewSecret(community)}
+		c := &Credential{Name: "(" + t.Address.String() + ")", Version: "2c", Community: secret.New(community)}
 		if version := cells[columnVersion]; version != "" {
 			if err := Set(c, columnVersion, version); err != nil {
 				v.fail(path+".version", "%v", err)

@@ -8,6 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/textfile"
 )
 
@@ -197,7 +198,7 @@ func (d *decoder) secret(n *yaml.Node, v reflect.Value, path string, fromFile bo
 	if guessed {
 		text = string(data) // a secret is octets, so don't convert what may be no text
 	}
-	v.Set(reflect.ValueOf(NewSecret(strings.TrimRight(text, "\r\n"))))
+	v.Set(reflect.ValueOf(secret.New(strings.TrimRight(text, "\r\n"))))
 }
 
 func (d *decoder) path(name string) Path {

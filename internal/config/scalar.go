@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/mibflow/mibflow/internal/secret"
 )
 
 // isText reports whether the file writes this type as a single value.
@@ -50,7 +52,7 @@ func expand(text string) (expanded string, err error) {
 func (d *decoder) set(text string, v reflect.Value, tag reflect.StructTag) (err error) {
 	switch target := v.Addr().Interface().(type) {
 	case *Secret:
-		*target = NewSecret(text)
+		*target = secret.New(text)
 	case *Path:
 		*target = d.path(text)
 	case *time.Duration:

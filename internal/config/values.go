@@ -10,35 +10,11 @@ import (
 	"strings"
 
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 )
 
-// Secret is text that masks itself wherever it is printed. In the file it may
-// be given as <key>, or read from the file that <key>_file names.
-type Secret struct {
-	// A pointer, so that printing an enclosing struct's unexported field, which
-	// bypasses String, still shows only an address.
-	text *string
-}
-
-// NewSecret returns text as a secret.
-func NewSecret(text string) Secret { return Secret{&text} }
-
-// Reveal returns the text itself.
-func (s Secret) Reveal() string {
-	if s.text == nil {
-		return ""
-	}
-	return *s.text
-}
-
-// Empty reports whether there is no secret.
-func (s Secret) Empty() bool { return s.Reveal() == "" }
-
-// String returns a mask.
-func (s Secret) String() string { return "<secret>" }
-
-// MarshalText returns a mask.
-func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+// Secret is a key that may be given as <key>, or read from the file that <key>_file names.
+type Secret = secret.Text
 
 // Path names a file to read. A relative one starts from the configuration
 // file's folder.
@@ -62,6 +38,14 @@ type Objects []Object
 // Cover reports whether o is in any of the subtrees.
 func (objects Objects) Cover(o oid.OID) bool {
 	return slices.ContainsFunc(objects, func(root Object) bool { return o.Under(root.OID) })
+}
+
+// OIDs returns the roots of the subtrees.
+func (objects Objects) OIDs() (roots []oid.OID) {
+	for _, object := range objects {
+		roots = append(roots, object.OID)
+	}
+	return roots
 }
 
 // Network is an IP prefix, or a single address.
@@ -88,6 +72,13 @@ type Networks []Network
 func (networks Networks) Contain(address netip.Addr) bool {
 	address = address.Unmap().WithZone("")
 	return slices.ContainsFunc(networks, func(n Network) bool { return n.Contains(address) })
+}
+
+func (networks Networks) prefixes() (all []netip.Prefix) {
+	for _, n := range networks {
+		all = append(all, n.Prefix)
+	}
+	return all
 }
 
 // Address is one IP address.

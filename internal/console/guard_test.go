@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/status"
 )
 
@@ -34,7 +34,7 @@ func TestWhoMaySeeTheData(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			n := newCluster("a")[0]
-			n.config.HTTP.Token, n.devices = config.NewSecret(c.token), []status.Device{{Name: "core1", Target: "t"}}
+			n.config.HTTP.Token, n.devices = secret.New(c.token), []status.Device{{Name: "core1", Target: "t"}}
 			paths := []string{"/", "/api/v1/overview", "/api/v1/devices", "/api/v1/device?target=t", "/api/v1/refusals"}
 			if c.status != http.StatusOK {
 				paths = append(paths, "/api/v1/live", "/api/v1/devices?token=secret", "/api/other")

@@ -10,8 +10,9 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
 // relearnAfter is how long a device's weaknesses are believed. A burst of
@@ -42,9 +43,9 @@ type Agent struct {
 // Access is how to reach one context of an agent.
 type Access struct {
 	Version   snmp.Version
-	Community config.Secret // SNMPv1 and v2c, where it also selects the context
-	User      *usm.User     // SNMPv3
-	Context   string        // SNMPv3
+	Community secret.Text // SNMPv1 and v2c, where it also selects the context
+	User      *usm.User   // SNMPv3
+	Context   string      // SNMPv3
 }
 
 // size is how much one request asks for.

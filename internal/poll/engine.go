@@ -8,7 +8,7 @@ import (
 	"github.com/gosnmp/gosnmp"
 
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
 // keysFor returns nil while the engine is unknown or in doubt.

@@ -11,6 +11,7 @@ import (
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -49,7 +50,7 @@ func newRig(t tester, view simulate.View, fault intercept) *rig {
 
 func newRigOf(t tester, d *simulate.Device) *rig {
 	t.Helper()
-	r := &rig{t: t, access: Access{Version: snmp.V2c, Community: config.NewSecret("read")}, limit: 100_000}
+	r := &rig{t: t, access: Access{Version: snmp.V2c, Community: secret.New("read")}, limit: 100_000}
 	if fault := d.Intercept; fault != nil {
 		d.Intercept = func(request *snmp.Message, response *snmp.PDU) bool {
 			send := fault(request, response)

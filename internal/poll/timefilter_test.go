@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/meter"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -128,7 +128,7 @@ func TestATimeMarkUsedAsAPlainIndexHidesNoRow(t *testing.T) {
 // pass polls a meter as a registered reader.
 func pass(r *rig) *Result {
 	return r.open().Poll(planOf(flowDataEntry), Options{BeforeFlows: func(ruleSets []uint32) *Fault {
-		writer, err := r.Open(r.t.Context(), Access{Version: snmp.V2c, Community: config.NewSecret("write")}, 1000)
+		writer, err := r.Open(r.t.Context(), Access{Version: snmp.V2c, Community: secret.New("write")}, 1000)
 		if err != nil {
 			return AsFault(err)
 		}

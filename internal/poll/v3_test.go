@@ -7,29 +7,29 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
-func credential(auth, priv string) *config.Credential {
-	return &config.Credential{
-		Version: "3", User: "ops", Auth: auth, Priv: priv,
-		AuthPassword: config.NewSecret("auth-secret"), PrivPassword: config.NewSecret("priv-secret"),
+func credential(auth, priv string) *snmp.Credential {
+	return &snmp.Credential{
+		Version: snmp.V3, User: "ops", Auth: auth, Priv: priv,
+		AuthPassword: secret.New("auth-secret"), PrivPassword: secret.New("priv-secret"),
 	}
 }
 
-func v3Device(c *config.Credential, engine string, boots int32) *simulate.Device {
+func v3Device(c *snmp.Credential, engine string, boots int32) *simulate.Device {
 	view := among(table(vendor, 2, 30)...)
 	return &simulate.Device{
-		Users: []*config.Credential{c}, Contexts: map[string]simulate.View{"": view, "red": view},
+		Users: []*snmp.Credential{c}, Contexts: map[string]simulate.View{"": view, "red": view},
 		Engine: usm.Engine{ID: engine, Boots: boots, Start: time.Now().Add(-time.Hour)},
 	}
 }
 
-func v3Rig(t *testing.T, theirs, ours *config.Credential) *rig {
+func v3Rig(t *testing.T, theirs, ours *snmp.Credential) *rig {
 	r := newRigOf(t, v3Device(theirs, "engine-1", 5))
 	r.access = Access{Version: snmp.V3, User: usm.NewUser(ours)}
 	return r
@@ -77,13 +77,13 @@ func TestPollingFollowsARestartAndANewEngine(t *testing.T) {
 func TestTheDevicesRefusalIsNamed(t *testing.T) {
 	for _, c := range []struct {
 		reason, words string
-		change        func(ours *config.Credential)
+		change        func(ours *snmp.Credential)
 	}{
-		{"wrong_auth_key", "auth_password", func(c *config.Credential) { c.AuthPassword = config.NewSecret("other-secret") }},
-		{"wrong_priv_key", "priv_password", func(c *config.Credential) { c.PrivPassword = config.NewSecret("other-secret") }},
-		{"wrong_priv_key", "try priv: AES-256-C", func(c *config.Credential) { c.Priv = "AES-256" }},
-		{"unknown_user", `"guest"`, func(c *config.Credential) { c.User = "guest" }},
-		{"wrong_security_level", "wrong security level", func(c *config.Credential) { c.Priv = "" }},
+		{"wrong_auth_key", "auth_password", func(c *snmp.Credential) { c.AuthPassword = secret.New("other-secret") }},
+		{"wrong_priv_key", "priv_password", func(c *snmp.Credential) { c.PrivPassword = secret.New("other-secret") }},
+		{"wrong_priv_key", "try priv: AES-256-C", func(c *snmp.Credential) { c.Priv = "AES-256" }},
+		{"unknown_user", `"guest"`, func(c *snmp.Credential) { c.User = "guest" }},
+		{"wrong_security_level", "wrong security level", func(c *snmp.Credential) { c.Priv = "" }},
 	} {
 		t.Run(c.reason, func(t *testing.T) {
 			ours := credential("SHA-1", "AES-256-C")
@@ -147,7 +147,7 @@ func TestAccessControlThatWantsMoreIsALevelFault(t *testing.T) {
 func TestAnUnsoundAnswerIsRefused(t *testing.T) {
 	c := credential("SHA-256", "AES")
 	keys := usm.NewUser(c).Localize("engine-1")
-	sealedBy := func(change func(*config.Credential)) func(snmp.Message) []byte {
+	sealedBy := func(change func(*snmp.Credential)) func(snmp.Message) []byte {
 		other := *c
 		change(&other)
 		keys := usm.NewUser(&other).Localize("engine-1")
@@ -161,9 +161,9 @@ func TestAnUnsoundAnswerIsRefused(t *testing.T) {
 		forge  func(snmp.Message) []byte
 	}{
 		{"", sealed(func(*snmp.Message) {})},
-		{"wrong_auth_key", sealedBy(func(c *config.Credential) { c.AuthPassword = config.NewSecret("other-secret") })},
-		{"wrong_priv_key", sealedBy(func(c *config.Credential) { c.PrivPassword = config.NewSecret("other-secret") })},
-		{"unknown_user", sealedBy(func(c *config.Credential) { c.User = "guest" })},
+		{"wrong_auth_key", sealedBy(func(c *snmp.Credential) { c.AuthPassword = secret.New("other-secret") })},
+		{"wrong_priv_key", sealedBy(func(c *snmp.Credential) { c.PrivPassword = secret.New("other-secret") })},
+		{"unknown_user", sealedBy(func(c *snmp.Credential) { c.User = "guest" })},
 		{"wrong_security_level", sealed(func(m *snmp.Message) { m.Flags = snmp.Auth })},
 		{"wrong_security_level", sealed(func(m *snmp.Message) { m.Flags = 0 })},
 		{"not_in_time_window", sealed(func(m *snmp.Message) { m.USM.Time -= 200 })},

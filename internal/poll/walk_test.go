@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -226,7 +226,7 @@ func TestLimitsAreNamed(t *testing.T) {
 
 	ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
 	defer cancel()
-	r.access.Community = config.NewSecret("ignored")
+	r.access.Community = secret.New("ignored")
 	s, err := r.Open(ctx, r.access, 10)
 	if err != nil {
 		t.Fatal(err)

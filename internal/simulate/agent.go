@@ -8,9 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
 // Device is what an agent serves, and to whom. Don't change it while it is
@@ -19,7 +18,7 @@ type Device struct {
 	// Community may read, and WriteCommunity may also write. An empty one admits nobody.
 	Community, WriteCommunity string
 	// Users may read and write, each at exactly its own security level.
-	Users []*config.Credential
+	Users []*snmp.Credential
 	// Engine is the SNMPv3 engine. What is left out gets a default: an ID made
 	// from the address, one boot, and a start at the time of the call.
 	Engine usm.Engine

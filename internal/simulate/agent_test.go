@@ -11,23 +11,23 @@ import (
 
 	"github.com/gosnmp/gosnmp"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
 func example(arcs ...uint32) oid.OID { return oid.MustParse("1.3.6.1.4.1.32473").Child(arcs...) }
 
-func testUser() *config.Credential {
-	return &config.Credential{
-		Version: "3", User: "tester", Auth: "SHA-256", Priv: "AES",
-		AuthPassword: config.NewSecret("auth-password"), PrivPassword: config.NewSecret("priv-password"),
+func testUser() *snmp.Credential {
+	return &snmp.Credential{
+		Version: snmp.V3, User: "tester", Auth: "SHA-256", Priv: "AES",
+		AuthPassword: secret.New("auth-password"), PrivPassword: secret.New("priv-password"),
 	}
 }
 
 func testDevice() *Device {
 	return &Device{
-		Community: "read", WriteCommunity: "write", Users: []*config.Credential{testUser()},
+		Community: "read", WriteCommunity: "write", Users: []*snmp.Credential{testUser()},
 		Contexts: map[string]View{
 			"":      NewStatic(Text(example(3, 0), "last"), Integer(example(1, 0), -7), Number(example(2, 0), snmp.Counter64, 1<<40)),
 			"other": NewStatic(Text(example(1, 0), "elsewhere")),

@@ -11,7 +11,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -35,7 +34,7 @@ type FleetConfig struct {
 	// Silent is the share of devices, from 0 to 1, that never answer. They are spread evenly.
 	Silent    float64
 	Community string
-	Users     []*config.Credential
+	Users     []*snmp.Credential
 	// MaxSize is as in Device.
 	MaxSize int
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/gosnmp/gosnmp"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/testenv"
@@ -21,7 +20,7 @@ func TestFleetAnswersFromEachAddress(t *testing.T) {
 		t.Skip("only Linux has the whole of 127.0.0.0/8")
 	}
 	f, err := ListenFleet(FleetConfig{
-		First: netip.MustParseAddrPort("127.9.0.253:0"), Devices: 4, Ports: 2, Silent: 0.25, Community: "read", Users: []*config.Credential{testUser()},
+		First: netip.MustParseAddrPort("127.9.0.253:0"), Devices: 4, Ports: 2, Silent: 0.25, Community: "read", Users: []*snmp.Credential{testUser()},
 	})
 	if err != nil {
 		t.Fatal(err)

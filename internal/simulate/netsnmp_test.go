@@ -10,7 +10,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/testenv"
@@ -58,7 +57,7 @@ func TestNetSNMPSecurityProtocols(t *testing.T) {
 	for _, auth := range []string{"MD5", "SHA-1", "SHA-224", "SHA-256", "SHA-384", "SHA-512"} {
 		for _, priv := range []string{"DES", "AES", "AES-192", "AES-256"} {
 			d, user := testDevice(), testUser()
-			user.Auth, user.Priv, d.Users = auth, priv, []*config.Credential{user}
+			user.Auth, user.Priv, d.Users = auth, priv, []*snmp.Credential{user}
 			line := "snmpget -v3 -u tester -l authPriv -A auth-password -X priv-password -a " + strings.TrimSuffix(auth, "-1") + " -x " + priv
 			checkWalk(t, serve(t, d), line+" AGENT "+example(1, 0).String(), []snmp.Varbind{Integer(example(1, 0), -7)})
 		}
@@ -68,7 +67,7 @@ func TestNetSNMPSecurityProtocols(t *testing.T) {
 func TestNetSNMPSetsAndRefusals(t *testing.T) {
 	const name = " AGENT 1.3.6.1.2.1.1.5.0"
 	d := NewRouter("old", testEngine).Device("read")
-	d.WriteCommunity, d.Users = "write", []*config.Credential{testUser()}
+	d.WriteCommunity, d.Users = "write", []*snmp.Credential{testUser()}
 	a := serve(t, d)
 	for _, c := range [][2]string{
 		{"snmpset -v2c -c read" + name + " s new", "noAccess"},

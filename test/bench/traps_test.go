@@ -9,17 +9,18 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
+	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/test/harness"
 )
 
 var (
 	source = netip.MustParseAddr("127.1.0.1")
-	v2c    = &config.Credential{Version: "2c", Community: config.NewSecret(community)}
-	v3     = &config.Credential{
-		Version: "3", User: "bench", Auth: "SHA-256", AuthPassword: config.NewSecret(password), Priv: "AES", PrivPassword: config.NewSecret(password),
+	v2c    = &snmp.Credential{Version: snmp.V2c, Community: secret.New(community)}
+	v3     = &snmp.Credential{
+		Version: snmp.V3, User: "bench", Auth: "SHA-256", AuthPassword: secret.New(password), Priv: "AES", PrivPassword: secret.New(password),
 	}
 )
 
@@ -57,7 +58,7 @@ func startMediator(b *testing.B) receiver {
 	return receiver{m.Process, m.Traps(), arrived}
 }
 
-func load(b *testing.B, to netip.AddrPort, credential *config.Credential, sources int, rate float64, lasting time.Duration) notify.Result {
+func load(b *testing.B, to netip.AddrPort, credential *snmp.Credential, sources int, rate float64, lasting time.Duration) notify.Result {
 	result, err := notify.Load{
 		Config: notify.Config{To: to, From: source, Credential: credential}, Sources: sources, Rate: rate, Count: int(rate * lasting.Seconds()),
 	}.Run(b.Context())
@@ -66,7 +67,7 @@ func load(b *testing.B, to netip.AddrPort, credential *config.Credential, source
 }
 
 // compareCPU paces the same traps at the mediator and at snmptrapd.
-func compareCPU(b *testing.B, credential *config.Credential, sources int, rate float64) {
+func compareCPU(b *testing.B, credential *snmp.Credential, sources int, rate float64) {
 	measure := func(r receiver) (each float64, lost int) {
 		defer r.Kill()
 		each = cost(b, r.Process, func() int {

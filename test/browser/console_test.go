@@ -12,8 +12,8 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -22,7 +22,7 @@ import (
 
 func sendTrap(t *testing.T, to netip.AddrPort, community string, varbinds ...snmp.Varbind) {
 	t.Helper()
-	sender, err := notify.Open(notify.Config{To: to, Credential: &config.Credential{Version: "2c", Community: config.NewSecret(community)}})
+	sender, err := notify.Open(notify.Config{To: to, Credential: &snmp.Credential{Version: snmp.V2c, Community: secret.New(community)}})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -16,9 +16,10 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/collect"
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/console"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
+	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/testenv"
 	"github.com/mibflow/mibflow/test/harness"
 )
@@ -159,7 +160,7 @@ func TestConsoleViewersNeverHoldUpTheExport(t *testing.T) {
 	}
 
 	everything := consoleWatch(t, m, "")
-	sender, err := notify.Open(notify.Config{To: m.Traps(), Credential: &config.Credential{Version: "2c", Community: config.NewSecret("public")}})
+	sender, err := notify.Open(notify.Config{To: m.Traps(), Credential: &snmp.Credential{Version: snmp.V2c, Community: secret.New("public")}})
 	if err != nil {
 		t.Fatal(err)
 	}

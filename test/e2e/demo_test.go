@@ -5,7 +5,7 @@ import (
 	"os/exec"
 	"testing"
 
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -24,7 +24,7 @@ func TestDemoShowsRowsNeighboursAndTraps(t *testing.T) {
 	}
 	own, err := notify.Open(notify.Config{
 		To:         netip.MustParseAddrPort(demo.Await(`snmptrap -v2c -c public (\S+)`)),
-		Credential: &config.Credential{Version: "2c", Community: config.NewSecret("public")},
+		Credential: &snmp.Credential{Version: snmp.V2c, Community: secret.New("public")},
 	})
 	if err != nil {
 		t.Fatal(err)

@@ -16,7 +16,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -32,7 +32,7 @@ const (
 // metricsSend sends one of the generic traps several times.
 func metricsSend(t *testing.T, to netip.AddrPort, community string, generic uint32, times int) {
 	t.Helper()
-	sender, err := notify.Open(notify.Config{To: to, Credential: &config.Credential{Version: "2c", Community: config.NewSecret(community)}})
+	sender, err := notify.Open(notify.Config{To: to, Credential: &snmp.Credential{Version: snmp.V2c, Community: secret.New(community)}})
 	for i := 0; i < times && err == nil; i++ {
 		err = sender.Trap(simulate.Notification{OID: snmp.GenericTraps.Child(generic)})
 	}

@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/collect"
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -58,7 +57,7 @@ func TestDiscoveredContextsComeAndGo(t *testing.T) {
 				simulate.Text(logical.Child(1), "wr1te"), simulate.Text(logical.Child(2), "wr1te@10"),
 			)
 			d := deviceOf(list)
-			d.Users = []*config.Credential{pollUser("auth-secret")}
+			d.Users = []*snmp.Credential{pollUser("auth-secret")}
 			d.Contexts["red"], d.Contexts["blue"], d.Contexts["10"], d.Contexts["vlan-10"] = bridgeView(1), bridgeView(2), bridgeView(10), bridgeView(10)
 			d.Contexts[pollCommunity], d.Contexts["wr1te"] = bridgeView(3), bridgeView(3)
 			var redPolls atomic.Int64

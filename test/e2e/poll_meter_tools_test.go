@@ -20,7 +20,7 @@ import (
 func TestTsharkAndNfdumpShowAMetersFlows(t *testing.T) {
 	eachMeter(t, func(t *testing.T, c meter.Config) {
 		tap, folder, port := newWiretap(t, "udp"), t.TempDir(), fmt.Sprint(harness.FreePort(t))
-		harness.Launch(t, outsideTool(t, "nfcapd", "-b", "127.0.0.1", "-p", port, "-w", folder, "-t", "2")).Await("Startup")
+		harness.Launch(t, testenv.Command(t, "nfcapd", "-b", "127.0.0.1", "-p", port, "-w", folder, "-t", "2")).Await("Startup")
 		r := startMeter(t, c, fmt.Sprintf("  - {name: tap, url: '%s', meter_flows: true}\n  - {name: nfcapd, url: 'udp://127.0.0.1:%s', meter_flows: true}\n", tap.url, port), "")
 		r.expectPoll("1=100 2=200 3=300 4=400")
 		r.beforeNextPoll(func() {
@@ -36,13 +36,13 @@ func TestTsharkAndNfdumpShowAMetersFlows(t *testing.T) {
 			var out string
 			files, _ := filepath.Glob(filepath.Join(folder, "nfcapd.2*")) // the pattern is sound
 			for _, file := range files {
-				flows, _ := toolOutput(t, "nfdump", "-r", file, "-q", "-N", "-o", "fmt:%pr %sa %sp %da %dp %dmk %ibyt %ipkt %obyt %opkt")
+				flows, _ := testenv.Output(t, "nfdump", "-r", file, "-q", "-N", "-o", "fmt:%pr %sa %sp %da %dp %dmk %ibyt %ipkt %obyt %opkt")
 				out += strings.Join(strings.Fields(flows), " ") + " "
 			}
 			return strings.Contains(out, "6 192.0.2.5 50000 198.51.100.0 443 24 400 3 70 2 ") && strings.Contains(out, "6 203.0.113.9 1024 198.51.100.0 443 24 16000 6 1120 4 ")
 		})
 		r.Stop()
-		dissected := strings.Join(strings.Fields(tsharkReads(t, slices.Concat(tap.sessions()...), "-V", "-O", "cflow")), " ")
+		dissected := strings.Join(strings.Fields(testenv.Tshark(t, slices.Concat(tap.sessions()...), "-V", "-O", "cflow")), " ")
 		flows := strings.Split(dissected, "Flow Id: ")
 		for _, want := range [][]string{
 			{"SrcAddr: 192.0.2.5 ", "DstAddr: 198.51.100.0 ", "DstMask: 24 ", "SrcPort: 50000 ", "Permanent Octets: 400 ", "Permanent Packets: 3 "},

@@ -30,14 +30,14 @@ func startPolledSnmpd(t *testing.T) int {
 	for i, value := range []string{"integer -2147483648", "uinteger 4294967295", "counter 123456789", "octet_str 0xfdbed600", `octet_str ""`, "object_id .1.3.6.1.4.1.32473.4294967295"} {
 		settings += fmt.Sprintf("override .%s.%d.7.%d %s\n", vendorOID, i+1, i%2, value)
 	}
-	harness.Launch(t, outsideTool(t, "snmpd", "-f", "-Le", "-I", "-smux", "-C", "-c", scratchFile(t, "agent.conf", []byte(settings)))).Await("NET-SNMP version")
+	harness.Launch(t, testenv.Command(t, "snmpd", "-f", "-Le", "-I", "-smux", "-C", "-c", testenv.File(t, "agent.conf", []byte(settings)))).Await("NET-SNMP version")
 	return port
 }
 
 func snmpwalkOf(t *testing.T, version, address string) map[string]snmp.Varbind {
 	values := map[string]snmp.Varbind{}
 	for root := range strings.FieldsSeq(snmpdRoots) {
-		out, _ := toolOutput(t, "snmpwalk", "-v", version, "-c", pollCommunity, "-t", "20", "-On", "-Ox", address, root)
+		out, _ := testenv.Output(t, "snmpwalk", "-v", version, "-c", pollCommunity, "-t", "20", "-On", "-Ox", address, root)
 		walked, err := simulate.ParseWalk("snmpwalk", []byte(out))
 		if err != nil {
 			t.Fatal(err)
@@ -103,7 +103,7 @@ func TestOutsideToolsReadAPollOfSnmpd(t *testing.T) {
 		file := filepath.Join(dir, form+".ipfix")
 		sessions[form+"_file"] = func() [][]byte {
 			content, _ := os.ReadFile(file) // it may not exist yet
-			return [][]byte{slices.Concat(wholeMessages(content)...)}
+			return [][]byte{slices.Concat(testenv.Messages(content)...)}
 		}
 		collectors += fmt.Sprintf("  - {name: %s_file, form: %[1]s, url: 'file://%s'}\n", form, file)
 		for _, network := range []string{"tcp", "udp"} {
@@ -134,13 +134,13 @@ func TestOutsideToolsReadAPollOfSnmpd(t *testing.T) {
 			expectBetween(t, exportedValues(firstPolls[name]), before, after)
 			var audited, dumped, dissected string
 			for _, stream := range streams() {
-				file := scratchFile(t, "export.ipfix", stream)
-				out, _ := toolOutput(t, "python3", audit, file)
-				dump, complaints := toolOutput(t, "ipfixDump", "--data", "--in", file)
+				file := testenv.File(t, "export.ipfix", stream)
+				out, _ := testenv.Output(t, "python3", audit, file)
+				dump, complaints := testenv.Output(t, "ipfixDump", "--data", "--in", file)
 				if complaints != "" {
 					t.Errorf("ipfixDump complains: %s", complaints)
 				}
-				audited, dumped, dissected = audited+out, dumped+dump, dissected+tsharkReads(t, stream, "-V", "-O", "cflow")
+				audited, dumped, dissected = audited+out, dumped+dump, dissected+testenv.Tshark(t, stream, "-V", "-O", "cflow")
 			}
 			list := map[bool]string{true: "mibObjectValueRow", false: "mibObjectValueTable"}[strings.HasPrefix(name, "row")]
 			expectPatterns(t, audited, `"`+ifEntryOID+`.3": ?24\b`) // the loopback interface's type

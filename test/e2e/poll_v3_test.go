@@ -6,14 +6,14 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/collect"
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
-func pollUser(password string) *config.Credential {
-	return &config.Credential{Version: "3", User: "ops", Auth: "SHA-1", Priv: "AES-256-C", AuthPassword: config.NewSecret(password), PrivPassword: config.NewSecret("priv-secret")}
+func pollUser(password string) *snmp.Credential {
+	return &snmp.Credential{Version: snmp.V3, User: "ops", Auth: "SHA-1", Priv: "AES-256-C", AuthPassword: secret.New(password), PrivPassword: secret.New("priv-secret")}
 }
 
 func pollUserYAML(password string) string {
@@ -22,7 +22,7 @@ func pollUserYAML(password string) string {
 
 func namedV3Device(name, password string, engine usm.Engine) *simulate.Device {
 	d := deviceOf(simulate.NewStatic(simulate.Text(snmp.SysName, name)))
-	d.Users, d.Engine = []*config.Credential{pollUser(password)}, engine
+	d.Users, d.Engine = []*snmp.Credential{pollUser(password)}, engine
 	return d
 }
 

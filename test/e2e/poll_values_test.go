@@ -9,7 +9,6 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/collect"
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/test/harness"
@@ -47,7 +46,7 @@ func oddDevice() *simulate.Device {
 		raw[odd.name] = string(instance(odd.name).AppendBER(nil)) + string(ber)
 	}
 	d := deviceOf(view)
-	d.Users = []*config.Credential{pollUser("auth-secret")}
+	d.Users = []*snmp.Credential{pollUser("auth-secret")}
 	d.Intercept = func(_ *snmp.Message, response *snmp.PDU) bool {
 		var list []byte
 		for v := (snmp.Varbind{}); response.Varbinds.Next(&v); {

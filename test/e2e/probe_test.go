@@ -12,7 +12,6 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/collect"
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/test/harness"
@@ -56,7 +55,7 @@ func decodeJSONLines(t *testing.T, text string) (records []collect.Record) {
 func TestProbeShowsIdentityContextsProfilesAndRows(t *testing.T) {
 	t.Parallel()
 	d := simulate.NewRouter("core1\x1b[2J", "engine").Device(pollCommunity)
-	d.Users = []*config.Credential{pollUser("auth-secret")}
+	d.Users = []*snmp.Credential{pollUser("auth-secret")}
 	address, file := serveDevice(t, "127.0.0.1:0", d).Addr(), filepath.Join(t.TempDir(), "mediator.yaml")
 	if err := os.WriteFile(file, fmt.Appendf(nil, pollCredentials+"targets: [{address: '%s', name: core1}]", address), 0o600); err != nil {
 		t.Fatal(err)

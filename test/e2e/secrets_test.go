@@ -15,12 +15,12 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/collect"
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 	"github.com/mibflow/mibflow/test/harness"
 )
 
@@ -67,7 +67,7 @@ func secretsAgent(t *testing.T) *simulate.Agent {
 		simulate.Text(oid.MustParse("1.3.6.1.6.3.18.1.1.1.2.120"), secretsOther),
 	)
 	agent, err := simulate.Listen("127.0.0.1:0", &simulate.Device{
-		Community: trapCommunity, Users: []*config.Credential{trapOps()}, Engine: usm.Engine{ID: secretsEngine},
+		Community: trapCommunity, Users: []*snmp.Credential{trapOps()}, Engine: usm.Engine{ID: secretsEngine},
 		Contexts: map[string]simulate.View{"": view, "10": view, "vlan-10": view, trapCommunity: view},
 	})
 	trapMust(t, err)
@@ -78,22 +78,22 @@ func secretsAgent(t *testing.T) *simulate.Agent {
 func secretsTraffic(t *testing.T, m *harness.Mediator) {
 	n := notify.LinkDown(1)
 	n.Varbinds = append(n.Varbinds, simulate.Text(snmp.SysDescr, secretsCanary), simulate.Text(snmp.TrapCommunity, secretsOther))
-	for _, credential := range []*config.Credential{{Version: "1", Community: trapLegacy().Community}, trapLegacy(), trapOps()} {
+	for _, credential := range []*snmp.Credential{{Version: snmp.V1, Community: trapLegacy().Community}, trapLegacy(), trapOps()} {
 		sender := trapSender(t, m.Traps(), credential)
 		for _, n.Context = range []string{trapCommunity, trapCommunity + "@10", "", "10"} {
 			trapMust(t, sender.Trap(n))
 		}
-		if credential.Version != "1" {
+		if credential.Version != snmp.V1 {
 			trapMust(t, sender.Inform(t.Context(), n))
 		}
 	}
-	other := config.NewSecret(secretsOther)
-	for reason, change := range map[string]func(*config.Credential){
-		"wrong_community":      func(c *config.Credential) { *c = config.Credential{Version: "2c", Community: other} },
-		"wrong_auth_key":       func(c *config.Credential) { c.AuthPassword = other },
-		"wrong_priv_key":       func(c *config.Credential) { c.PrivPassword = other },
-		"unknown_user":         func(c *config.Credential) { c.User = trapAuthPassword }, // typed in the wrong field
-		"wrong_security_level": func(c *config.Credential) { c.Auth, c.Priv = "", "" },
+	other := secret.New(secretsOther)
+	for reason, change := range map[string]func(*snmp.Credential){
+		"wrong_community":      func(c *snmp.Credential) { *c = snmp.Credential{Version: snmp.V2c, Community: other} },
+		"wrong_auth_key":       func(c *snmp.Credential) { c.AuthPassword = other },
+		"wrong_priv_key":       func(c *snmp.Credential) { c.PrivPassword = other },
+		"unknown_user":         func(c *snmp.Credential) { c.User = trapAuthPassword }, // typed in the wrong field
+		"wrong_security_level": func(c *snmp.Credential) { c.Auth, c.Priv = "", "" },
 	} {
 		credential := trapOps()
 		change(credential)

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/collect"
-	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -30,7 +30,7 @@ traps: {listen: ["udp://127.0.0.1:0"], credentials: [c]}
 func serviceSender(t *testing.T, m *harness.Mediator, community string, timeout time.Duration) *notify.Sender {
 	t.Helper()
 	sender, err := notify.Open(notify.Config{
-		To: m.Traps(), Credential: &config.Credential{Version: "2c", Community: config.NewSecret(community)}, Timeout: timeout, Attempts: 1,
+		To: m.Traps(), Credential: &snmp.Credential{Version: snmp.V2c, Community: secret.New(community)}, Timeout: timeout, Attempts: 1,
 	})
 	if err != nil {
 		t.Fatal(err)

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/collect"
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -37,13 +37,13 @@ traps:
 `, trapCommunity, trapAuthPassword, trapPrivPassword, collector, strings.Join(listen, `", "`))
 }
 
-func trapLegacy() *config.Credential {
-	return &config.Credential{Version: "2c", Community: config.NewSecret(trapCommunity)}
+func trapLegacy() *snmp.Credential {
+	return &snmp.Credential{Version: snmp.V2c, Community: secret.New(trapCommunity)}
 }
 
-func trapOps() *config.Credential {
-	return &config.Credential{
-		Version: "3", User: "ops", Auth: "SHA-256", AuthPassword: config.NewSecret(trapAuthPassword), Priv: "AES", PrivPassword: config.NewSecret(trapPrivPassword),
+func trapOps() *snmp.Credential {
+	return &snmp.Credential{
+		Version: snmp.V3, User: "ops", Auth: "SHA-256", AuthPassword: secret.New(trapAuthPassword), Priv: "AES", PrivPassword: secret.New(trapPrivPassword),
 	}
 }
 
@@ -60,7 +60,7 @@ func trapMust(t *testing.T, err error) {
 	}
 }
 
-func trapSender(t *testing.T, to netip.AddrPort, credential *config.Credential) *notify.Sender {
+func trapSender(t *testing.T, to netip.AddrPort, credential *snmp.Credential) *notify.Sender {
 	t.Helper()
 	s, err := notify.Open(notify.Config{To: to, Credential: credential, Attempts: 60})
 	trapMust(t, err)

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -41,7 +40,7 @@ func TestV3PolledDeviceHasOneIdentityInPollsAndTraps(t *testing.T) {
 	t.Parallel()
 	const engine = "\x80\x00\x7e\xd9\x04core1"
 	device := simulate.NewSwitch("core1", engine, 2).Device("")
-	device.Users = []*config.Credential{trapOps()}
+	device.Users = []*snmp.Credential{trapOps()}
 	agent, err := simulate.Listen("127.0.0.1:0", device)
 	trapMust(t, err)
 	defer agent.Close()
@@ -50,7 +49,7 @@ func TestV3PolledDeviceHasOneIdentityInPollsAndTraps(t *testing.T) {
 	if polled.EngineID != hex.EncodeToString([]byte(engine)) {
 		t.Fatalf("polled as engine %s", polled.EngineID)
 	}
-	check := func(n int, credential *config.Credential, sent, want string) {
+	check := func(n int, credential *snmp.Credential, sent, want string) {
 		t.Helper()
 		sender, err := notify.Open(notify.Config{To: m.Traps(), Credential: credential, Engine: device.Engine})
 		trapMust(t, err)

@@ -74,7 +74,7 @@ func startSnmpsimd(t *testing.T, recording []byte) string {
 	if os.Getuid() == 0 {
 		args = append(args, "--process-user=nobody", "--process-group=nogroup")
 	}
-	harness.Launch(t, outsideTool(t, "snmpsimd", args...)).Await("Listening at UDP")
+	harness.Launch(t, testenv.Command(t, "snmpsimd", args...)).Await("Listening at UDP")
 	return address
 }
 

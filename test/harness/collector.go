@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/collect"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/testenv"
-	"github.com/mibflow/mibflow/internal/transport"
 )
 
 // Collector is the built-in collector, inside the test's process. Anything wrong

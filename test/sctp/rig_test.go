@@ -42,7 +42,7 @@ poweroff -f
 func TestOnARealKernel(t *testing.T) {
 	qemu := testenv.Tool(t, "qemu-system-x86_64")
 	kernel := strings.TrimSpace(run(t, exec.Command("./fetch-kernel")))
-	packages := []string{"internal/transport", "internal/collect", "egress"}
+	packages := []string{"internal/ipfix/transport", "internal/collect", "egress"}
 
 	files, err := filepath.Glob(filepath.Join(kernel, "*.ko"))
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
 // ErrUnanswered means that an inform's every attempt timed out.

@@ -14,22 +14,22 @@ import (
 
 	"github.com/gosnmp/gosnmp"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 	"github.com/mibflow/mibflow/internal/testenv"
-	"github.com/mibflow/mibflow/internal/usm"
 )
 
-func community(version string) *config.Credential {
-	return &config.Credential{Version: version, Community: config.NewSecret("traps")}
+func community(version snmp.Version) *snmp.Credential {
+	return &snmp.Credential{Version: version, Community: secret.New("traps")}
 }
 
-func user() *config.Credential {
-	return &config.Credential{
-		Version: "3", User: "tester", Auth: "SHA-256", Priv: "AES",
-		AuthPassword: config.NewSecret("auth-password"), PrivPassword: config.NewSecret("priv-password"),
+func user() *snmp.Credential {
+	return &snmp.Credential{
+		Version: snmp.V3, User: "tester", Auth: "SHA-256", Priv: "AES",
+		AuthPassword: secret.New("auth-password"), PrivPassword: secret.New("priv-password"),
 	}
 }
 
@@ -117,7 +117,7 @@ func TestTrapV1Header(t *testing.T) {
 		"1.3.6.1.2.1.14.16.2.200": ".1.3.6.1.2.1.14.16.2 6 200",
 	} {
 		r := receive(t, 0)
-		if err := sender(t, Config{To: r.addr, Credential: community("1")}).Trap(simulate.Notification{OID: oid.MustParse(name), Uptime: 42, Context: "c"}); err != nil {
+		if err := sender(t, Config{To: r.addr, Credential: community(snmp.V1)}).Trap(simulate.Notification{OID: oid.MustParse(name), Uptime: 42, Context: "c"}); err != nil {
 			t.Fatal(err)
 		}
 		p, err := (&gosnmp.GoSNMP{}).UnmarshalTrap(r.wait(t, 1)[0].datagram, false)
@@ -131,7 +131,7 @@ func TestTrapV1Header(t *testing.T) {
 }
 
 func TestInformRepeatsItsRequestID(t *testing.T) {
-	for _, credential := range []*config.Credential{community("2c"), user()} {
+	for _, credential := range []*snmp.Credential{community(snmp.V2c), user()} {
 		r := receive(t, 2)
 		if err := sender(t, Config{To: r.addr, Credential: credential, Timeout: 20 * time.Millisecond, Attempts: 3000}).Inform(t.Context(), LinkDown(1)); err != nil {
 			t.Fatal(err)
@@ -144,17 +144,17 @@ func TestInformRepeatsItsRequestID(t *testing.T) {
 
 func TestInformFailures(t *testing.T) {
 	r := receive(t, 1000)
-	if err := sender(t, Config{To: r.addr, Credential: community("2c"), Timeout: time.Millisecond}).Inform(t.Context(), LinkDown(1)); !errors.Is(err, ErrUnanswered) {
+	if err := sender(t, Config{To: r.addr, Credential: community(snmp.V2c), Timeout: time.Millisecond}).Inform(t.Context(), LinkDown(1)); !errors.Is(err, ErrUnanswered) {
 		t.Errorf("silence gave %v", err)
 	}
 	wrong := user()
-	wrong.AuthPassword = config.NewSecret("other-password")
+	wrong.AuthPassword = secret.New("other-password")
 	if err := sender(t, Config{To: r.addr, Credential: wrong, Timeout: time.Minute}).Inform(t.Context(), LinkDown(1)); err == nil || !strings.Contains(err.Error(), "wrong_auth_key") {
 		t.Errorf("a wrong key gave %v", err)
 	}
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
 	defer cancel()
-	if err := sender(t, Config{To: r.addr, Credential: community("2c"), Timeout: time.Hour}).Inform(ctx, LinkDown(1)); !errors.Is(err, ctx.Err()) || err == nil {
+	if err := sender(t, Config{To: r.addr, Credential: community(snmp.V2c), Timeout: time.Hour}).Inform(ctx, LinkDown(1)); !errors.Is(err, ctx.Err()) || err == nil {
 		t.Errorf("an ended context gave %v", err)
 	}
 }
@@ -166,8 +166,8 @@ func TestLoadNumbersItsNotifications(t *testing.T) {
 		sources = 3
 	}
 	for _, l := range []Load{
-		{Config: Config{Credential: community("2c")}}, {Config: Config{Credential: user()}, Rate: 5000},
-		{Config: Config{Credential: community("2c")}, Inform: true, Rate: 5000}, {Config: Config{Credential: user()}, Inform: true, Window: 2},
+		{Config: Config{Credential: community(snmp.V2c)}}, {Config: Config{Credential: user()}, Rate: 5000},
+		{Config: Config{Credential: community(snmp.V2c)}, Inform: true, Rate: 5000}, {Config: Config{Credential: user()}, Inform: true, Window: 2},
 	} {
 		r := receive(t, 0)
 		l.To, l.Count, l.Sources, l.Timeout = r.addr, count, sources, time.Minute

@@ -12,10 +12,9 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
-	"github.com/mibflow/mibflow/internal/usm"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
 // Config says where notifications go, and as whom.
@@ -25,7 +24,7 @@ type Config struct {
 	From netip.Addr
 	// Credential sets the version too. With a community, a notification's
 	// context is sent as community@name.
-	Credential *config.Credential
+	Credential *snmp.Credential
 	// Engine is the sender's SNMPv3 engine, with the defaults of simulate.Device.
 	Engine usm.Engine
 	// An inform is sent up to Attempts times (5), with Timeout (1 s) for each answer.
@@ -138,7 +137,7 @@ func (o *origin) nextID() int32 {
 // message is valid until the next is made.
 func (o *origin) message(t snmp.PDUType, n simulate.Notification) snmp.Message {
 	user := o.keys.User
-	m := snmp.Message{Version: user.SNMPVersion(), PDU: snmp.PDU{Type: t, RequestID: o.nextID()}}
+	m := snmp.Message{Version: user.Version, PDU: snmp.PDU{Type: t, RequestID: o.nextID()}}
 	if m.Version == snmp.V3 {
 		m.ID, m.MaxSize, m.Flags, m.ContextEngineID, m.ContextName = m.PDU.RequestID, 65507, user.Level, o.engine.ID, n.Context
 	} else if m.Community = user.Community.Reveal(); n.Context != "" {

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/simulate"
+	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/testenv"
 )
 
@@ -46,7 +46,7 @@ func TestSnmptrapdTakesEveryKind(t *testing.T) {
 		})
 	}
 	logged("NET-SNMP version")
-	for i, credential := range []*config.Credential{community("1"), community("2c"), user(), community("2c"), user()} {
+	for i, credential := range []*snmp.Credential{community(snmp.V1), community(snmp.V2c), user(), community(snmp.V2c), user()} {
 		s := sender(t, Config{To: to, Credential: credential, Timeout: 20 * time.Second})
 		if i < 3 {
 			err = s.Trap(LinkDown(i + 1))

@@ -1,0 +1,249 @@
+package export
+
+import (
+	"cmp"
+	"encoding/binary"
+	"time"
+
+	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/ipfix"
+	"github.com/mibflow/mibflow/internal/ipfix/content"
+	"github.com/mibflow/mibflow/internal/oid"
+)
+
+// Encoder holds the templates and the sequence number of one observation
+// domain. All that it puts out must be sent, in order, or the transport session
+// must end. It is not safe for concurrent use.
+type Encoder struct {
+	Options
+	packer
+	planner   planner
+	templates templates
+	optionSet optionTemplates
+	described map[oid.OID]time.Duration // when; bounded by the catalog and the mapping
+	typed     map[oid.OID]time.Duration
+	announced map[uint16]time.Duration // the fixed templates that were sent, and when
+
+	reader batch.RowReader
+	shaped batch.Shaped
+
+	epoch, now time.Time
+	clock      time.Duration // since epoch
+	lostBefore time.Duration // what was sent earlier is known not to have arrived
+
+	// The observation at hand.
+	header   *batch.Header
+	context  string // its name, as valid UTF-8
+	prefix   []byte // the fields that each of its records starts with
+	identity int    // the size of those that precede the context
+	lost     [Reasons]int
+
+	record, cells, scratch []byte
+	lists                  []int // where the record's lists name their templates
+	flow                   flowRecord
+}
+
+// NewEncoder returns the encoder of a domain that has sent nothing yet.
+func NewEncoder(o Options) *Encoder {
+	e := &Encoder{
+		Options: o, optionSet: newOptionTemplates(o.Collector),
+		described: map[oid.OID]time.Duration{}, typed: map[oid.OID]time.Duration{}, announced: map[uint16]time.Duration{},
+	}
+	e.packer = packer{writer: ipfix.Writer{Domain: o.Domain}, size: o.MessageSize, partial: o.SCTP && o.Collector.Abandonable}
+	e.planner = planner{options: &e.Options, optionSet: &e.optionSet}
+	e.templates = newTemplates(o.Collector.MaxTemplates)
+	return e
+}
+
+// Templates returns how many template IDs the domain's records hold.
+func (e *Encoder) Templates() int { return e.templates.held }
+
+// Refresh says that datagrams were lost, so that each template is sent again with its next record.
+func (e *Encoder) Refresh() { e.lostBefore = e.clock + 1 }
+
+// Encode replaces out by the messages for a batch of rows. After an error, which
+// says that the batch is malformed, the encoder is as it was.
+func (e *Encoder) Encode(out *Output, message []byte, now time.Time) error {
+	if err := out.read(&e.reader, &e.shaped, message); err != nil {
+		return err
+	}
+	e.begin(out, now)
+	e.planner.follow(e.Catalog())
+	for i := range out.observations {
+		e.observation(&out.observations[i])
+	}
+	e.finish()
+	e.header, e.context = nil, ""
+	return nil
+}
+
+func (e *Encoder) begin(out *Output, now time.Time) {
+	if e.epoch.IsZero() {
+		e.epoch = now
+	}
+	e.now, e.clock = now, max(now.Sub(e.epoch), e.lostBefore)
+	e.start(out, now)
+}
+
+// observation exports one observation, or counts why not.
+func (e *Encoder) observation(s *batch.Shaped) {
+	counts := &e.out.Counts
+	before := counts.Records
+	e.lost = [Reasons]int{}
+	why := Filtered
+	if admits(e.Collector, s) {
+		e.setHeader(&s.Header)
+		e.records(s)
+		why = Empty
+	}
+	exported := counts.Records > before
+	for reason, n := range e.lost {
+		if n > 0 && (exported || s.Continued) {
+			counts.ValuesDropped[reason] += n
+		} else if n > 0 {
+			why = Reason(reason) // the last is the gravest
+		}
+	}
+	switch {
+	case s.Continued:
+	case exported:
+		counts.Observations++
+	default:
+		counts.Dropped[why]++
+	}
+}
+
+func (e *Encoder) setHeader(h *batch.Header) {
+	e.header, e.context = h, e.text(h.Context)
+	p := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(e.prefix[:0], uint64(h.Time)), h.ID)
+	if address := h.Device.As16(); h.Device.Is4() {
+		p = append(p, address[12:]...)
+	} else {
+		p = append(p, address[:]...)
+	}
+	e.identity = len(p)
+	e.prefix = ipfix.AppendVariable(ipfix.AppendVariable(p, h.EngineID), e.context)
+}
+
+func (e *Encoder) records(s *batch.Shaped) {
+	if s.Kind == batch.Notification {
+		e.emitAll(e.planner.find(&s.Header, s.Rows), s.Rows)
+		return
+	}
+	for rows := s.Rows; len(rows) > 0; {
+		n, taken := e.planner.find(&s.Header, rows[:1]), 1
+		switch {
+		case n.meter != nil && e.emitFlow(n.meter, &rows[0]):
+		case n.plan != nil && e.Collector.Form == content.FormTable && rows[0].Shape.Layout == batch.Indexed:
+			taken = e.emitTable(n, rows)
+		default:
+			e.emitAll(n, rows[:1])
+		}
+		rows = rows[taken:]
+	}
+}
+
+// emitAll exports rows as one record if it can, and otherwise as several.
+func (e *Encoder) emitAll(n *node, rows []batch.Row) {
+	e.leaveOut(n, 1)
+	if n.plan != nil && n.plan.signed && n.plan.negative(rows) {
+		e.lost[TypeMismatch] += n.plan.values // without its interface, the rest would mislead
+		return
+	}
+	if n.plan == nil || e.emit(n.plan, rows) {
+		return
+	}
+	// Without its only value, a notification or a row still says that it exists.
+	if bare := e.planner.bare(n.plan); bare != nil {
+		e.emit(bare, rows)
+	}
+}
+
+func (e *Encoder) leaveOut(n *node, times int) {
+	if n.lossy {
+		for reason, values := range n.lost {
+			e.lost[reason] += values * times
+		}
+	}
+}
+
+// emit reports false if the plan has a single value, which is too large.
+func (e *Encoder) emit(p *plan, rows []batch.Row) bool {
+	if !p.mustSplit && e.definitionFits(p) {
+		if e.build(p, rows); len(e.record) <= e.room() {
+			e.send(p, 1)
+			return true
+		}
+	}
+	if halves := e.planner.halve(p); halves != nil {
+		e.emit(halves[0], rows)
+		e.emit(halves[1], rows)
+		return true
+	}
+	e.build(p, rows)
+	if max(len(e.record)+ipfix.SetHeader, e.definitionSize(p))+ipfix.MessageHeader > e.LargestMessage {
+		e.notSent(TooLarge, p.values)
+		return false
+	}
+	e.send(p, 1)
+	return true
+}
+
+// emitTable exports as many rows of one shape as fit a message, and returns how many.
+func (e *Encoder) emitTable(n *node, rows []batch.Row) (taken int) {
+	p := n.plan
+	if !p.mustSplit && e.definitionFits(p) {
+		e.startRecord(p)
+		const listHeader = 6 // at its longest
+		room := e.room() - len(e.record) - listHeader
+		cells := e.cells[:0]
+		for ; taken < len(rows) && rows[taken].Shape == rows[0].Shape; taken++ {
+			size := len(cells)
+			if cells = e.appendCells(cells, &p.pieces[0], &rows[taken]); len(cells) > room {
+				cells = cells[:size]
+				break
+			}
+		}
+		e.cells = cells
+	}
+	if taken == 0 {
+		e.emitAll(n, rows[:1])
+		return 1
+	}
+	e.leaveOut(n, taken)
+	e.appendList(e.cells)
+	e.send(p, taken)
+	return taken
+}
+
+// send packs the record at hand, after whatever the collector needs to read it.
+func (e *Encoder) send(p *plan, rows int) bool {
+	t := e.acquire(p)
+	if t == nil {
+		e.notSent(TemplateLimit, p.values*rows)
+		return false
+	}
+	due := !t.sent || e.stale(t.sentAt)
+	if due || !p.described {
+		e.describe(p)
+	}
+	if due {
+		e.define(p, t)
+	}
+	for i, at := range e.lists {
+		binary.BigEndian.PutUint16(e.record[at:], t.ids[1+i])
+	}
+	e.put(t.ids[0], e.record)
+	e.out.Counts.Records++
+	return true
+}
+
+// stale reports whether something sent at that time must be sent again before it is relied on.
+func (e *Encoder) stale(sentAt time.Duration) bool {
+	return e.Datagrams && (e.clock-sentAt >= e.Collector.TemplateRefresh || sentAt < e.lostBefore)
+}
+
+func (e *Encoder) notSent(why Reason, values int) {
+	e.lost[why] += cmp.Or(values, 1)
+	e.out.Counts.NotSent.Add(NotSent{Records: 1, First: e.now, Last: e.now})
+}
