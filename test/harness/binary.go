@@ -58,8 +58,20 @@ func Program(t testing.TB, pkg string) string {
 	return programs.paths[pkg]
 }
 
-// Binary returns the built mediator.
-func Binary(t testing.TB) string { return Program(t, MediatorPackage) }
+// Binary returns the built mediator, or the one that MEDIATOR_BINARY names, which
+// shows whether a test fails on another commit.
+func Binary(t testing.TB) string {
+	t.Helper()
+	path := os.Getenv("MEDIATOR_BINARY")
+	if path == "" {
+		return Program(t, MediatorPackage)
+	}
+	// Tests run in their package's folder, and start the mediator in yet another.
+	if !filepath.IsAbs(path) {
+		t.Fatalf("MEDIATOR_BINARY is %q: give an absolute path", path)
+	}
+	return path
+}
 
 // FreePort returns a loopback port that is free for both TCP and UDP. It is below
 // the range from which the kernel hands out ports, so no other socket takes it by chance.

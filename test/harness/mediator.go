@@ -23,6 +23,8 @@ type Mediator struct {
 	Dir, File string
 	// HTTP is the URL of its probes and metrics.
 	HTTP string
+	// Binary is the program that the next Launch runs. If empty, it is the function Binary's.
+	Binary string
 
 	args []string
 }
@@ -62,7 +64,11 @@ func (m *Mediator) Write(name, content string) {
 // "ip netns exec NAME" if one is given, and does not wait for it.
 func (m *Mediator) Launch(wrapper ...string) {
 	m.t.Helper()
-	line := slices.Concat(wrapper, []string{Binary(m.t)}, m.args)
+	binary := m.Binary
+	if binary == "" {
+		binary = Binary(m.t)
+	}
+	line := slices.Concat(wrapper, []string{binary}, m.args)
 	cmd := exec.Command(line[0], line[1:]...)
 	cmd.Dir = m.Dir
 	m.Process = Launch(m.t, cmd)
