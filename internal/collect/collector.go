@@ -3,40 +3,14 @@ package collect
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"sync"
-	"sync/atomic"
 
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/naming"
+	"github.com/mibflow/mibflow/rfc8038"
 )
-
-// ProblemKind says what a problem cost.
-type ProblemKind int
-
-// The kinds of problem.
-const (
-	Malformed   ProblemKind = iota // a message was discarded
-	Undecodable                    // a template or an OID is missing, so a part was not understood
-	Gap                            // the sequence numbers show that records never came
-	Irregular                      // the exporter broke a rule, and nothing is lost
-	Failed                         // a session was refused, or ended on an error
-)
-
-// Problem is a fault in what an exporter sent.
-type Problem struct {
-	Kind     ProblemKind
-	Exporter string // address and port; empty for a file
-	Text     string // says where, and is safe on a terminal
-}
-
-func (p Problem) Error() string {
-	if p.Exporter == "" {
-		return p.Text
-	}
-	return p.Exporter + ": " + p.Text
-}
 
 // Collector decodes IPFIX. One Read or Serve makes its calls one at a time.
 type Collector struct {
@@ -48,6 +22,8 @@ type Collector struct {
 	// Problem, which may be nil, is told of each fault. Decoding goes on.
 	Problem func(Problem)
 }
+
+func (c Collector) mibs() *rfc8038.MIBs { return (*rfc8038.MIBs)(naming.MIBsOf(c.Catalog)) }
 
 func (c Collector) deliver(records []Record, problems []Problem) error {
 	if c.Problem != nil {
@@ -65,20 +41,16 @@ func (c Collector) deliver(records []Record, problems []Problem) error {
 // If any is malformed or undecodable, it goes on as far as it can and then
 // returns the first such Problem.
 func (c Collector) Read(r io.Reader) error {
-	s, scanner := newSession(c.Catalog, new(atomic.Int64)), transport.NewScanner(r)
+	decoder := rfc8038.Decoder{MIBs: c.mibs()}
 	var first error
-	for more := true; more; {
-		var records []Record
-		var problems []Problem
-		octets, err := scanner.Next()
-		if more = err == nil; more {
-			records, problems = s.decode(transport.Message{Octets: octets, Offset: scanner.Offset()})
-		} else if !errors.Is(err, io.EOF) {
-			problems = []Problem{{Kind: Malformed, Text: fmt.Sprintf("message at octet %d: %v", scanner.Offset(), err)}}
-		}
-		for _, p := range problems {
+	for records, problems := range decoder.Messages(r) {
+		for i := range problems {
+			p := &problems[i]
+			if p.Kind == Failed {
+				p.Kind = Malformed // a connection may break, but a file that does is faulty
+			}
 			if first == nil && (p.Kind == Malformed || p.Kind == Undecodable) {
-				first = p
+				first = *p
 			}
 		}
 		if err := c.deliver(records, problems); err != nil {
@@ -107,7 +79,7 @@ func ReadAll(r io.Reader, catalog *mib.Catalog) (all []Record, err error) {
 type Server struct {
 	collector Collector
 	listener  *transport.Listener
-	memory    atomic.Int64
+	memory    rfc8038.Budget
 
 	mu   sync.Mutex // held during the collector's calls
 	err  error      // the first that Records returned
@@ -134,9 +106,7 @@ func (s *Server) Serve(ctx context.Context) error {
 	ctx, s.stop = context.WithCancel(ctx)
 	defer s.stop()
 	err := s.listener.Serve(ctx, func(peer string) transport.Session {
-		state := newSession(s.collector.Catalog, &s.memory)
-		state.exporter, state.datagram = peer, s.listener.Datagram()
-		return served{s, state}
+		return served{s, &rfc8038.Decoder{MIBs: s.collector.mibs(), Exporter: peer, Datagram: s.listener.Datagram(), Budget: &s.memory}}
 	})
 	return errors.Join(err, s.err)
 }
@@ -153,15 +123,17 @@ func (s *Server) deliver(records []Record, problems []Problem) {
 }
 
 type served struct {
-	server *Server
-	state  *session
+	server  *Server
+	decoder *rfc8038.Decoder
 }
 
-func (s served) Receive(m transport.Message) { s.server.deliver(s.state.decode(m)) }
+func (s served) Receive(m transport.Message) {
+	s.server.deliver(s.decoder.DecodeSCTP(m.Octets, uint16(m.Stream))) // other transports have only stream 0
+}
 
 func (s served) End(err error) {
-	s.state.forget()
+	s.decoder.Reset()
 	if err != nil {
-		s.server.deliver(nil, []Problem{{Kind: Failed, Exporter: s.state.exporter, Text: printable(err.Error())}})
+		s.server.deliver(nil, []Problem{{Kind: Failed, Exporter: s.decoder.Exporter, Text: naming.Printable(err.Error())}})
 	}
 }

@@ -41,7 +41,7 @@ func startServer(t *testing.T, scheme string) testServer {
 	t.Cleanup(func() {
 		stop()
 		equal(t, next(t, served), nil)
-		equal(t, server.memory.Load(), 0)
+		equal(t, server.memory.Used(), 0)
 	})
 	s.url = server.URL()
 	return s

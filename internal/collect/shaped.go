@@ -2,17 +2,19 @@ package collect
 
 import (
 	"encoding/hex"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/naming"
 )
 
 // FromShaped returns the records that a collector makes of an observation in the
 // row form, without Domain, Exporter and Captured. They hold no view of s.
 func FromShaped(s *batch.Shaped, catalog *mib.Catalog) []Record {
-	n := newNames(catalog)
+	n := naming.New(naming.MIBsOf(catalog), nil)
 	header := Record{
 		Kind: Data, Time: time.UnixMilli(s.Time).UTC(), FlowID: s.ID, Device: s.Device,
 		EngineID: hex.EncodeToString([]byte(s.EngineID)), Context: strings.Clone(s.Context),
@@ -25,32 +27,56 @@ func FromShaped(s *batch.Shaped, catalog *mib.Catalog) []Record {
 		r, shape := &records[len(records)-1], row.Shape
 		switch shape.Layout {
 		case batch.Scalars:
-			n.addScalars(r, shapedCells(row))
+			addScalars(r, n, shapedCells(row))
 		case batch.Indexed:
 			cells := shapedCells(row)
-			r.Rows = append(r.Rows, n.indexedRow(shape.Entry, cells[:shape.Index], cells[shape.Index:]))
+			r.Rows = append(r.Rows, rowOf(n.IndexedRow(shape.Entry, cells[:shape.Index], cells[shape.Index:])))
 		case batch.Flat:
-			cells := shapedCells(row)
-			r.Rows = append(r.Rows, n.flatRow(n.entryOf(cells), row.Suffix, cells))
+			r.Rows = append(r.Rows, rowOf(n.FlatRow(row.Suffix, shapedCells(row))))
 		case batch.Empty:
-			r.Rows = append(r.Rows, n.emptyTable(shape.Entry))
+			r.Rows = append(r.Rows, rowOf(n.EmptyTable(shape.Entry)))
 		}
 	}
 	return records
 }
 
-func shapedCells(row batch.Row) []cell {
-	types := [...]Type{
-		batch.Integer: Integer, batch.OctetString: OctetString, batch.OID: OID, batch.Bits: Bits,
-		batch.IPAddress: IPAddress, batch.Counter32: Counter32, batch.Counter64: Counter64,
-		batch.Gauge: Gauge, batch.TimeTicks: TimeTicks, batch.Unsigned: Unsigned,
+func shapedCells(row batch.Row) []naming.Cell {
+	types := [...]naming.Type{
+		batch.Integer: naming.Integer, batch.OctetString: naming.OctetString, batch.OID: naming.OID, batch.Bits: naming.Bits,
+		batch.IPAddress: naming.IPAddress, batch.Counter32: naming.Counter32, batch.Counter64: naming.Counter64,
+		batch.Gauge: naming.Gauge, batch.TimeTicks: naming.TimeTicks, batch.Unsigned: naming.Unsigned,
 	}
-	cells, data := make([]cell, len(row.Shape.Fields)), row.Data
+	cells, data := make([]naming.Cell, len(row.Shape.Fields)), row.Data
 	for i, f := range row.Shape.Fields {
 		c := &cells[i]
-		_, c.raw, data = f.Type.Cut(data)
-		c.object, c.typ, c.value.Type = f.Object, types[f.Type], types[f.Type]
-		c.value.Value, _ = c.typ.exact(c.raw) // the bus's reader has checked it
+		_, c.Raw, data = f.Type.Cut(data)
+		c.Object, c.Type, c.Shown.Type = f.Object, types[f.Type], types[f.Type]
+		c.Shown.Exact, _ = c.Type.Exact(c.Raw) // the bus's reader has checked it
 	}
 	return cells
+}
+
+func addScalars(r *Record, n *naming.Names, cells []naming.Cell) {
+	if name, dotted, found := n.Notification(cells...); found {
+		r.Kind, r.Notification, r.NotificationOID = Notification, name, dotted
+	}
+	n.DescribeScalars(cells, naming.Origin{Notification: r.Kind == Notification, Mediator: r.Device.IsValid() && r.FlowID != 0})
+	r.Scalars = appendValues(r.Scalars, cells)
+}
+
+func rowOf(r naming.Row) Row {
+	return Row{
+		Table: r.Table, Entry: r.Entry, OID: r.OID, Suffix: r.Suffix, Empty: r.Empty,
+		Index: appendValues(nil, r.Index), Columns: appendValues(nil, r.Columns),
+	}
+}
+
+// appendValues copies all that a cell from the bus has: it is no element and no list.
+func appendValues(values []Value, cells []naming.Cell) []Value {
+	values = slices.Grow(values, len(cells))
+	for i := range cells {
+		s := &cells[i].Shown
+		values = append(values, Value{Name: s.Name, OID: s.OID, Instance: s.Instance, Type: Type(s.Type), Value: s.Exact, Display: s.Display})
+	}
+	return values
 }

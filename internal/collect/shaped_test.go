@@ -11,6 +11,7 @@ import (
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/batch/batchtest"
+	"github.com/mibflow/mibflow/internal/wiretest"
 )
 
 func fromShaped(all []batch.Shaped) (records []Record) {
@@ -33,7 +34,11 @@ func TestConventionsOfTheExportFormat(t *testing.T) {
 func TestJSON(t *testing.T) {
 	records := fromShaped(batchtest.Conventions())
 	records[0].Context, records[0].Exporter = "\u202e\x7f\"\U000e0001é", "192.0.2.9:1"
-	records = append(records, decodeSets(t, templateOf(256, 291, 65535, 311, 4, 276, 1), set(256, variable("\x03"+u16(14, 2, 5)), u32(-1), "\x01"))...)
+	elements, err := ReadAll(strings.NewReader(messageOf(0,
+		wiretest.Template(256, 291, 65535, 311, 4, 276, 1), set(256, wiretest.Variable("\x03"+u16(14, 2, 5)), u32(-1), "\x01"))), nil)
+	equal(t, err, nil)
+	equal(t, len(elements), 1)
+	records = append(records, elements...)
 	for _, r := range records {
 		var back Record
 		line, err := json.Marshal(r)

@@ -9,6 +9,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/mibflow/mibflow/internal/naming"
 )
 
 const defaultWidth = 100
@@ -71,7 +73,7 @@ func (p *Printer) record(r *Record) {
 		row := &r.Rows[i]
 		p.endLine()
 		if r.Kind != Notification {
-			p.head(r, row.title(), style)
+			p.head(r, rowTitle(row), style)
 		}
 		p.row(r, row)
 	}
@@ -79,7 +81,7 @@ func (p *Printer) record(r *Record) {
 	p.endLine()
 }
 
-func (r *Row) title() string { return cmp.Or(r.Table, r.Entry) }
+func rowTitle(r *Row) string { return cmp.Or(r.Table, r.Entry) }
 
 func titleOf(r *Record) (title, style string) {
 	switch {
@@ -92,7 +94,7 @@ func titleOf(r *Record) (title, style string) {
 	case len(r.Scalars) > 0:
 		return "scalars", boldCyan
 	case len(r.Rows) > 0:
-		return r.Rows[0].title(), boldCyan
+		return rowTitle(&r.Rows[0]), boldCyan
 	}
 	return "record", boldCyan
 }
@@ -105,9 +107,9 @@ func (p *Printer) head(r *Record, title, style string) {
 	}
 	parts := []string{p.styled(faint, r.Time.Local().Format("2006-01-02 15:04:05.000")), p.styled(bold, source)}
 	if r.Context != "" {
-		parts = append(parts, p.styled(magenta, "context "+printable(r.Context)))
+		parts = append(parts, p.styled(magenta, "context "+naming.Printable(r.Context)))
 	}
-	heading := strings.Join(append(parts, p.styled(style, printable(title))), "  ")
+	heading := strings.Join(append(parts, p.styled(style, naming.Printable(title))), "  ")
 	if heading == p.heading && r.FlowID == p.flowID && r.Kind == Data {
 		return
 	}
@@ -124,7 +126,7 @@ func (p *Printer) row(r *Record, row *Row) {
 	case row.Empty:
 		p.item(first, further, "(no rows)", "", faint)
 	case len(row.Index) == 0:
-		p.item(first, further, "[", printable(row.Suffix)+"]", bold)
+		p.item(first, further, "[", naming.Printable(row.Suffix)+"]", bold)
 	}
 	for i := range row.Index {
 		name, display := pair(&row.Index[i])
@@ -157,11 +159,11 @@ func (p *Printer) endLine() {
 
 // pair quotes text that could be taken for several values, or for none.
 func pair(v *Value) (name, display string) {
-	name, display = printable(v.Name), printable(v.Display)
+	name, display = naming.Printable(v.Name), naming.Printable(v.Display)
 	if v.Context != "" {
-		name += "@" + printable(v.Context)
+		name += "@" + naming.Printable(v.Context)
 	}
-	textual := v.Type == OctetString || v.Type == typeString || v.Type == typeOctets
+	textual := v.Type == OctetString || v.Type == Type(naming.String) || v.Type == Type(naming.OctetArray)
 	if display == "" || textual && display[0] != '"' && strings.ContainsAny(display, " =") {
 		display = strconv.Quote(display)
 	}

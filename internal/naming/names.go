@@ -1,4 +1,7 @@
-package collect
+// Package naming gives MIB values their names, instance OIDs and display text.
+// The public decoder and the console's view of the bus both use it, so that a
+// value reads the same before and after its export.
+package naming
 
 import (
 	"regexp"
@@ -15,8 +18,8 @@ const (
 	maxLabels        = 1024
 )
 
-// definition is what MIB type options say of an object (RFC 8038 section 5.3.2).
-type definition struct{ name, syntax string }
+// Definition is what MIB type options say of an object (RFC 8038 section 5.3.2).
+type Definition struct{ Name, Syntax string }
 
 // object is what is known of one OID.
 type object struct {
@@ -29,21 +32,42 @@ type object struct {
 	syntax mib.Syntax
 }
 
-// names looks up OIDs in the catalog and in what an exporter has said of them.
-type names struct {
+// Names looks up OIDs in the catalog and in what an exporter has said of them.
+type Names struct {
 	catalog *mib.Catalog
-	told    map[oid.OID]definition
+	told    func(oid.OID) Definition
 	cache   map[oid.OID]*object
 }
 
-func newNames(catalog *mib.Catalog) *names {
-	if catalog == nil {
-		catalog = mib.Builtin()
+// MIBs is the underlying type of rfc8038.MIBs. A conversion lets this module give
+// the decoder a catalog that it has loaded already, with no public name for that.
+type MIBs struct{ catalog *mib.Catalog }
+
+// MIBsOf wraps a catalog. Nil is the built-in one.
+func MIBsOf(catalog *mib.Catalog) *MIBs { return &MIBs{catalog: catalog} }
+
+// New returns the names of some MIBs, and of what an exporter has told. Either may be nil.
+func New(mibs *MIBs, told func(oid.OID) Definition) *Names {
+	n := &Names{catalog: mib.Builtin(), told: told, cache: map[oid.OID]*object{}}
+	if mibs != nil && mibs.catalog != nil {
+		n.catalog = mibs.catalog
 	}
-	return &names{catalog: catalog, told: map[oid.OID]definition{}, cache: map[oid.OID]*object{}}
+	if told == nil {
+		n.told = func(oid.OID) Definition { return Definition{} }
+	}
+	return n
 }
 
-func (n *names) object(o oid.OID) *object {
+// Forget must follow each change in what is told of an OID.
+func (n *Names) Forget(o oid.OID) { delete(n.cache, o) }
+
+// Known reports whether the catalog has an object at o, or a scalar or column above it.
+func (n *Names) Known(o oid.OID) bool { return n.object(o).known != nil }
+
+// BaseType returns an object's SMI type, as far as it is known.
+func (n *Names) BaseType(o oid.OID) mib.Base { return n.object(o).syntax.Base }
+
+func (n *Names) object(o oid.OID) *object {
 	found := n.cache[o]
 	if found == nil {
 		if len(n.cache) >= maxCachedObjects {
@@ -55,18 +79,18 @@ func (n *names) object(o oid.OID) *object {
 	return found
 }
 
-func (n *names) lookUp(o oid.OID) *object {
+func (n *Names) lookUp(o oid.OID) *object {
 	found := &object{name: n.catalog.Name(o), dotted: o.String()}
 	if m := n.catalog.Lookup(o); m != nil && (m.Kind == mib.Scalar || m.Kind == mib.Column || m.OID == o && m.Kind != mib.Node) {
 		found.known, found.defined, found.syntax = m, m.OID == o, m.Syntax
 	}
 	// Where the two disagree, the exporter has the edition that the device speaks.
-	told := n.told[o]
-	if told.name != "" && told.name != found.name {
-		found = &object{name: told.name, dotted: found.dotted, defined: true}
+	told := n.told(o)
+	if told.Name != "" && told.Name != found.name {
+		found = &object{name: told.Name, dotted: found.dotted, defined: true}
 	}
-	if told.syntax != "" && told.syntax != found.syntax.Text {
-		if s := parseSyntax(told.syntax); !found.defined || found.known == nil || len(s.Names) > len(found.syntax.Names) {
+	if told.Syntax != "" && told.Syntax != found.syntax.Text {
+		if s := parseSyntax(told.Syntax); !found.defined || found.known == nil || len(s.Names) > len(found.syntax.Names) {
 			found.syntax = s
 		}
 	}
@@ -74,9 +98,9 @@ func (n *names) lookUp(o oid.OID) *object {
 }
 
 // name is for an OID that is a value. Those are too many to cache.
-func (n *names) name(o oid.OID) string {
-	if told := n.told[o]; told.name != "" {
-		return told.name
+func (n *Names) name(o oid.OID) string {
+	if told := n.told(o); told.Name != "" {
+		return told.Name
 	}
 	return n.catalog.Name(o)
 }

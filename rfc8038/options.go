@@ -1,4 +1,4 @@
-package collect
+package rfc8038
 
 import (
 	"encoding/hex"
@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mibflow/mibflow/internal/naming"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -68,7 +69,7 @@ func checkOption(id elementID, raw string) error {
 		_, valid = oid.FromBER(raw)
 		valid = valid || raw == "" // beside a mibSubIdentifier
 	case templateID, informationElementIndex, informationElementID:
-		valid = len(raw) <= 8 && unsigned(raw) <= 0xffff
+		valid = len(raw) <= 8 && naming.Number(raw) <= 0xffff
 	case mibSubIdentifier, privateEnterpriseNumber:
 		valid = len(raw) <= 4
 	case mibIndexIndicator:
@@ -88,18 +89,18 @@ func invalidValue(raw string) error {
 
 func (m *message) learnField(object oid.OID, fields map[elementID]string) {
 	o := fieldOptions{
-		object: object, sub: uint32(unsigned(fields[mibSubIdentifier])), hasSub: fields[mibSubIdentifier] != "",
-		index: unsigned(fields[mibIndexIndicator]), fromMessage: m.session.messages,
+		object: object, sub: uint32(naming.Number(fields[mibSubIdentifier])), hasSub: fields[mibSubIdentifier] != "",
+		index: naming.Number(fields[mibIndexIndicator]), fromMessage: m.session.messages,
 		engineID: hex.EncodeToString([]byte(fields[mibContextEngineID])), context: text(fields[mibContextName]),
 	}
-	if n := unsigned(fields[mibCaptureTimeSemantics]); n <= 4 {
+	if n := naming.Number(fields[mibCaptureTimeSemantics]); n <= 4 {
 		o.captured = [...]string{"", "begin", "end", "export", "average"}[n]
 	}
-	id := uint16(unsigned(fields[templateID]))
+	id := uint16(naming.Number(fields[templateID]))
 	if m.options[id] == nil {
 		put(m.session, m.options, id, &templateOptions{fields: map[int]fieldOptions{}})
 	}
-	put(m.session, m.options[id].fields, int(unsigned(fields[informationElementIndex])), o)
+	put(m.session, m.options[id].fields, int(naming.Number(fields[informationElementIndex])), o)
 }
 
 // text copies a string out of its message, without a fixed-length field's zeros.
@@ -111,22 +112,22 @@ var descriptor = regexp.MustCompile(`^[A-Za-z][\w-]{0,127}$`)
 func (m *message) learnDefinition(object oid.OID, fields map[elementID]string) {
 	d := m.told[object]
 	if name := text(fields[mibObjectName]); descriptor.MatchString(name) {
-		d.name = name
+		d.Name = name
 	}
 	if syntax := text(fields[mibObjectSyntax]); syntax != "" {
-		d.syntax = syntax
+		d.Syntax = syntax
 	}
 	if d != m.told[object] {
 		put(m.session, m.told, object, d)
-		delete(m.cache, object)
-		m.session.undo = append(m.session.undo, func() { delete(m.cache, object) })
+		m.names.Forget(object)
+		m.session.undo = append(m.session.undo, func() { m.names.Forget(object) })
 	}
 }
 
 func (m *message) learnElement(fields map[elementID]string) {
-	id := elementID(unsigned(fields[privateEnterpriseNumber])<<16 | unsigned(fields[informationElementID])&0x7fff)
-	e := element{name: text(fields[informationElementName]), typ: numberedType(unsigned(fields[informationElementDataType]))}
-	if e.name == "" || len(e.name) > 255 || !isPrintable(e.name) {
+	id := elementID(naming.Number(fields[privateEnterpriseNumber])<<16 | naming.Number(fields[informationElementID])&0x7fff)
+	e := element{name: text(fields[informationElementName]), typ: naming.NumberedType(naming.Number(fields[informationElementDataType]))}
+	if e.name == "" || len(e.name) > 255 || !naming.IsPrintable(e.name) {
 		e.name = id.String()
 	}
 	// The mapped form describes each element by its object's OID.

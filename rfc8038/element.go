@@ -1,4 +1,4 @@
-package collect
+package rfc8038
 
 import (
 	_ "embed"
@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/mibflow/mibflow/internal/naming"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -67,17 +68,17 @@ func (id elementID) String() string {
 }
 
 // mibType is the type of a mibObjectValue. Only its length tells the counters apart.
-func (id elementID) mibType(length int) Type {
+func (id elementID) mibType(length int) naming.Type {
 	if id == mibObjectValueCounter && length > 4 {
-		return Counter64
+		return naming.Counter64
 	}
-	return [...]Type{Integer, OctetString, OID, Bits, IPAddress, Counter32, Gauge, TimeTicks, Unsigned}[id-mibObjectValueInteger]
+	return [...]naming.Type{naming.Integer, naming.OctetString, naming.OID, naming.Bits, naming.IPAddress, naming.Counter32, naming.Gauge, naming.TimeTicks, naming.Unsigned}[id-mibObjectValueInteger]
 }
 
 // element is what IANA, or an RFC 5610 record, says of an information element.
 type element struct {
 	name string
-	typ  Type
+	typ  naming.Type
 	// object is the MIB object that an element of the mapped form stands for.
 	object oid.OID
 }
@@ -90,7 +91,7 @@ var ianaElements = sync.OnceValue(func() map[elementID]element {
 	for line := range strings.Lines(elementsTSV) {
 		columns := strings.Fields(line)
 		if number, err := strconv.Atoi(columns[0]); err == nil {
-			elements[elementID(number)] = element{name: columns[1], typ: Type(columns[2])}
+			elements[elementID(number)] = element{name: columns[1], typ: naming.Type(columns[2])}
 		}
 	}
 	return elements
@@ -107,5 +108,5 @@ func (d *domain) element(id elementID) element {
 	if e, ok := d.elements[id]; ok {
 		return e
 	}
-	return element{name: id.String(), typ: typeOctets}
+	return element{name: id.String(), typ: naming.OctetArray}
 }

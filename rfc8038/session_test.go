@@ -1,14 +1,13 @@
-package collect
+package rfc8038
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"os"
 	"strings"
 	"testing"
 
-	"github.com/mibflow/mibflow/internal/ipfix/transport"
+	"github.com/mibflow/mibflow/internal/naming"
 )
 
 const oneTick = "sysUpTime(" + sysUpTime + ".0)=0:00:00.01"
@@ -35,8 +34,7 @@ func TestTemplateLifetimes(t *testing.T) {
 		"a padded template set": {false, set(2, u16(300, 1, 1, 8), u32(0), "\x00"), oneTick, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := testSession()
-			s.datagram = c.datagram
+			s := &Decoder{Datagram: c.datagram}
 			feed(s, upTime(5))
 			got, problems := feed(s, messageOf(2, c.sets, data))
 			equal(t, got, c.want)
@@ -47,7 +45,7 @@ func TestTemplateLifetimes(t *testing.T) {
 }
 
 func TestDomainsAreApart(t *testing.T) {
-	s, second := testSession(), []byte(messageOf(0, set(256, u32(1))))
+	s, second := new(Decoder), []byte(messageOf(0, set(256, u32(1))))
 	feed(s, upTime(1))
 	second[15] = 2
 	_, problems := feed(s, string(second))
@@ -78,25 +76,25 @@ func TestMalformedMessageSaysWhereAndLeavesNoTrace(t *testing.T) {
 		"nested more than 8 deep": templateOf(300, 292, 65535) + set(300, deep),
 		"more than 131072 values": templateOf(300, append(wide, 4, 1)...) + set(300, strings.Repeat("x", 2000)),
 	} {
-		s := testSession()
+		s := new(Decoder)
 		feed(s, upTime(5))
-		before := s.memory
+		before := s.session.memory
 		got, problems := feed(s, messageOf(2, set(256, u32(9)), set(2, u16(256, 0)), sets))
 		if got != "" || len(problems) != 1 || problems[0].Kind != Malformed || !strings.Contains(problems[0].Text, want) {
 			t.Errorf("got %q and %v, want only %q", got, problems, want)
 		}
 		got, _ = feed(s, messageOf(2, set(256, u32(1))))
 		equal(t, got, oneTick)
-		equal(t, s.memory, before)
+		equal(t, s.session.memory, before)
 	}
 	for want, datagram := range map[string]string{"less than a header": "", "version is 9": u16(9) + upTime(1)[2:], "but there are": upTime(1) + "x"} {
-		_, problems := feed(testSession(), datagram)
+		_, problems := feed(new(Decoder), datagram)
 		contains(t, fmt.Sprint(problems), want)
 	}
 }
 
 func TestSequenceNumbers(t *testing.T) {
-	s := testSession()
+	s := new(Decoder)
 	feed(s, upTime(1))
 	for i, step := range []struct {
 		stream, number int
@@ -106,7 +104,7 @@ func TestSequenceNumbers(t *testing.T) {
 		{0, 0, "restarted"}, {0, 1, ""}, {0, 2, ""},
 		{1, -1, ""}, {0, 3, ""}, {1, 0, ""}, {1, 2, "stream 1"},
 	} {
-		records, problems := s.decode(transport.Message{Octets: []byte(messageOf(step.number, set(256, u32(1)))), Stream: step.stream})
+		records, problems := s.DecodeSCTP([]byte(messageOf(step.number, set(256, u32(1)))), uint16(step.stream))
 		if len(records) != 1 || len(problems) != min(len(step.want), 1) || !strings.Contains(fmt.Sprint(problems), step.want) {
 			t.Errorf("step %d: got %d records and %v, want %q", i, len(records), problems, step.want)
 		}
@@ -115,15 +113,14 @@ func TestSequenceNumbers(t *testing.T) {
 
 func TestStateIsBounded(t *testing.T) {
 	for _, datagram := range []bool{false, true} {
-		s, refused := testSession(), 0
-		s.limit, s.datagram = 1<<20, datagram
+		s, refused := &Decoder{MaxMemory: 1 << 20, Datagram: datagram, Budget: new(Budget)}, 0
 		for id := 1000; id < 5000; id++ {
 			if _, problems := feed(s, messageOf(0, templateOf(id, 441, 4), objects(id, sysUpTime))); len(problems) > 0 {
 				contains(t, problems[0].Text, "limit of 1 MiB a session")
 				refused++
 			}
-			if s.memory > s.limit {
-				t.Fatalf("the session holds %d octets", s.memory)
+			if s.session.memory > s.MaxMemory {
+				t.Fatalf("the session holds %d octets", s.session.memory)
 			}
 		}
 		// Over UDP the session starts afresh; over TCP a withdrawal makes room.
@@ -133,8 +130,8 @@ func TestStateIsBounded(t *testing.T) {
 		feed(s, messageOf(0, set(2, u16(2, 0))))
 		got, _ := feed(s, upTime(1))
 		equal(t, got, oneTick)
-		s.forget()
-		equal(t, s.shared.Load(), 0)
+		s.Reset()
+		equal(t, s.Budget.Used(), 0)
 	}
 }
 
@@ -149,11 +146,9 @@ func FuzzDecode(f *testing.F) {
 		f.Add(message[headerLength:])
 	}
 	f.Fuzz(func(t *testing.T, sets []byte) {
-		s := testSession()
-		records, problems := s.decode(transport.Message{Octets: []byte(messageOf(0, string(sets)))})
-		var shown bytes.Buffer
-		_ = NewPrinter(&shown).Print(records)
-		if all := shown.String() + fmt.Sprint(problems) + jsonOf(records); !isPrintable(strings.NewReplacer("\n", "", "\ufffd", "").Replace(all)) {
+		s := new(Decoder)
+		records, problems := s.Decode([]byte(messageOf(0, string(sets))))
+		if all := fmt.Sprint(problems) + jsonOf(records); !naming.IsPrintable(strings.NewReplacer("\n", "", "\ufffd", "").Replace(all)) {
 			t.Errorf("not safe on a terminal: %q", all)
 		}
 		for _, r := range records {
@@ -164,7 +159,7 @@ func FuzzDecode(f *testing.F) {
 			equal(t, jsonOf([]Record{back}), jsonOf([]Record{r}))
 		}
 		if len(problems) > 0 && problems[0].Kind == Malformed {
-			equal(t, s.memory, 0)
+			equal(t, s.session.memory, 0)
 		}
 	})
 }

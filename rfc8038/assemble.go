@@ -1,4 +1,4 @@
-package collect
+package rfc8038
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 	"net/netip"
 
 	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/naming"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -17,7 +18,7 @@ type assembly struct {
 	*message
 	Record
 	template *template
-	cells    []cell
+	cells    []naming.Cell
 	used     []bool
 	flat     []placedRow
 	// The record's own context wins over that of field options (RFC 8038 section 5.6).
@@ -25,7 +26,7 @@ type assembly struct {
 }
 
 func (m *message) addRecord(t *template, values []string) error {
-	a := assembly{message: m, Record: m.header, template: t, cells: make([]cell, len(values)), used: make([]bool, len(values))}
+	a := assembly{message: m, Record: m.header, template: t, cells: make([]naming.Cell, len(values)), used: make([]bool, len(values))}
 	for i, f := range t.fields {
 		var err error
 		switch {
@@ -56,13 +57,13 @@ func (a *assembly) takeHeader(id elementID, raw string) bool {
 	switch {
 	case id == paddingOctets:
 	case id.observationTime() && a.template.times == 1: // two are a span, as in reliability statistics
-		at, ok := a.element(id).typ.instant(raw)
+		at, ok := a.element(id).typ.Instant(raw)
 		if ok {
 			a.Time = at
 		}
 		return ok
 	case id == flowID && a.FlowID == 0 && len(raw) <= 8:
-		a.FlowID = unsigned(raw)
+		a.FlowID = naming.Number(raw)
 	case !a.Device.IsValid() && (id == originalExporterIPv4Address && len(raw) == 4 || id == originalExporterIPv6Address && len(raw) == 16):
 		a.Device, _ = netip.AddrFromSlice([]byte(raw))
 	case id == mibContextEngineID && !a.hasEngineID:
@@ -83,7 +84,7 @@ func (m *message) fieldOptions(t *template, position int) fieldOptions {
 }
 
 // cell reads one field. Inside a row, entry is what a mibSubIdentifier is added to.
-func (m *message) cell(t *template, position int, raw string, entry oid.OID) (cell, error) {
+func (m *message) cell(t *template, position int, raw string, entry oid.OID) (naming.Cell, error) {
 	id := t.fields[position].id
 	if !id.mibValue() && !id.mibList() {
 		return m.elementCell(id, raw)
@@ -99,46 +100,55 @@ func (m *message) cell(t *template, position int, raw string, entry oid.OID) (ce
 		return m.elementCell(id, raw)
 	}
 	typ := id.mibType(len(raw))
-	exact, valid := typ.exact(raw)
+	exact, valid := typ.Exact(raw)
 	if !valid {
-		return cell{}, invalidValue(raw)
+		return naming.Cell{}, invalidValue(raw)
 	}
-	v := Value{Type: typ, Value: exact, EngineID: o.engineID, Context: o.context, Captured: o.captured}
-	return cell{object: o.object, typ: typ, raw: raw, value: v}, nil
+	v := naming.Shown{Type: typ, Exact: exact, EngineID: o.engineID, Context: o.context, Captured: o.captured}
+	return naming.Cell{Object: o.object, Type: typ, Raw: raw, Shown: v}, nil
 }
 
 func (a *assembly) takeRest() {
-	var scalars []cell
-	d := describer{names: a.names}
+	var scalars []naming.Cell
+	d := naming.Describer{Names: a.names}
 	for i, c := range a.cells {
 		switch {
 		case a.used[i]:
-		case c.object != "":
+		case c.Object != "":
 			scalars = append(scalars, c)
 		default:
 			a.Elements = append(a.Elements, a.describeMapped(&d, a.template.fields[i].id, c))
 		}
 	}
-	a.addScalars(&a.Record, scalars)
+	a.recogniseNotification(scalars...)
+	a.names.DescribeScalars(scalars, naming.Origin{Notification: a.Kind == Notification, Mediator: a.Device.IsValid() && a.FlowID != 0})
+	a.Scalars = valuesOf(scalars)
 	if a.template.scope > 0 && a.Scalars == nil && a.Rows == nil && !a.Device.IsValid() {
 		a.Kind = Options
 	}
 }
 
 // describeMapped displays an element that stands for a MIB object as that object.
-func (a *assembly) describeMapped(d *describer, id elementID, c cell) Value {
-	if c.object = a.element(id).object; c.object == "" || c.value.Items != nil {
-		return c.value
+func (a *assembly) describeMapped(d *naming.Describer, id elementID, c naming.Cell) Value {
+	if c.Object = a.element(id).object; c.Object == "" || c.Shown.Items != nil {
+		return valueOf(&c.Shown)
 	}
-	if a.object(c.object).syntax.Base == mib.ObjectIdentifier && c.typ == typeString {
-		if o, err := oid.Parse(c.raw); err == nil {
-			c.typ, c.raw = OID, string(o.AppendBER(nil))
+	if a.names.BaseType(c.Object) == mib.ObjectIdentifier && c.Type == naming.String {
+		if o, err := oid.Parse(c.Raw); err == nil {
+			c.Type, c.Raw = naming.OID, string(o.AppendBER(nil))
 		}
 	}
-	a.recogniseNotification(&a.Record, &c)
-	v := d.describe(&c)
-	v.Name = c.value.Name
-	return v
+	a.recogniseNotification(c)
+	name := c.Shown.Name
+	d.Describe(&c)
+	c.Shown.Name = name
+	return valueOf(&c.Shown)
+}
+
+func (a *assembly) recogniseNotification(cells ...naming.Cell) {
+	if name, dotted, found := a.names.Notification(cells...); found {
+		a.Kind, a.Notification, a.NotificationOID = Notification, name, dotted
+	}
 }
 
 // settleContext moves the context and the capture time of field options to the

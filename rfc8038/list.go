@@ -1,4 +1,4 @@
-package collect
+package rfc8038
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/naming"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -24,7 +25,7 @@ func (a *assembly) takeRows(id elementID, o fieldOptions, raw string) error {
 		return errListHeader
 	}
 	if r.rest == "" && id == mibObjectValueTable {
-		a.Rows = append(a.Rows, a.emptyTable(o.object))
+		a.Rows = append(a.Rows, rowOf(a.names.EmptyTable(o.object)))
 		// There is no value to bring the context of the field options.
 		if !a.hasEngineID {
 			a.EngineID = o.engineID
@@ -33,20 +34,20 @@ func (a *assembly) takeRows(id elementID, o fieldOptions, raw string) error {
 			a.Context = o.context
 		}
 	}
-	return a.eachRecord(inner, r.rest, o.object, func(t *template, cells []cell) {
+	return a.eachRecord(inner, r.rest, o.object, func(t *template, cells []naming.Cell) {
 		for i := range cells {
-			v := &cells[i].value
+			v := &cells[i].Shown
 			if v.EngineID == "" && v.Context == "" {
 				v.EngineID, v.Context = o.engineID, o.context
 			}
 			v.Captured = cmp.Or(v.Captured, o.captured)
 		}
-		a.Rows = append(a.Rows, a.indexedRow(o.object, cells[:t.scope], cells[t.scope:]))
+		a.Rows = append(a.Rows, rowOf(a.names.IndexedRow(o.object, cells[:t.scope], cells[t.scope:])))
 	})
 }
 
 // eachRecord reads the records of a list, which has no padding.
-func (m *message) eachRecord(id int, body string, entry oid.OID, each func(*template, []cell)) error {
+func (m *message) eachRecord(id int, body string, entry oid.OID, each func(*template, []naming.Cell)) error {
 	t := m.templates[uint16(id)]
 	if t == nil && body != "" {
 		m.note(Undecodable, "a list is skipped, since domain %d has no template %d", m.header.Domain, id)
@@ -57,7 +58,7 @@ func (m *message) eachRecord(id int, body string, entry oid.OID, each func(*temp
 		if err != nil {
 			return err
 		}
-		cells := make([]cell, len(values))
+		cells := make([]naming.Cell, len(values))
 		for i := range cells {
 			if cells[i], err = m.cell(t, i, values[i], entry); err != nil {
 				return m.inField(t, i, err)
@@ -69,46 +70,46 @@ func (m *message) eachRecord(id int, body string, entry oid.OID, each func(*temp
 }
 
 // elementCell reads an ordinary element. What does not fit its type stays octets.
-func (m *message) elementCell(id elementID, raw string) (cell, error) {
+func (m *message) elementCell(id elementID, raw string) (naming.Cell, error) {
 	e := m.element(id)
 	if id == mibObjectIdentifier {
-		e.typ = OID
+		e.typ = naming.OID
 	}
-	v := Value{Name: e.name, Element: id.String(), Type: e.typ}
-	if (e.typ == typeBasicList || e.typ == typeList || e.typ == typeMultiList) && raw != "" {
+	v := naming.Shown{Name: e.name, Element: id.String(), Type: e.typ}
+	if (e.typ == naming.BasicList || e.typ == naming.SubTemplateList || e.typ == naming.SubTemplateMultiList) && raw != "" {
 		err := m.readList(&v, raw)
-		return cell{typ: e.typ, raw: raw, value: v}, err
+		return naming.Cell{Type: e.typ, Raw: raw, Shown: v}, err
 	}
 	var valid bool
-	if v.Value, valid = v.Type.exact(raw); !valid {
-		v.Type = typeOctets
-		v.Value, _ = v.Type.exact(raw)
+	if v.Exact, valid = v.Type.Exact(raw); !valid {
+		v.Type = naming.OctetArray
+		v.Exact, _ = v.Type.Exact(raw)
 	}
-	if v.Display = printable(v.Value); v.Type == typeOctets {
+	if v.Display = naming.Printable(v.Exact); v.Type == naming.OctetArray {
 		v.Display = mib.Syntax{}.FormatOctets([]byte(raw))
 	}
-	return cell{typ: v.Type, raw: raw, value: v}, nil
+	return naming.Cell{Type: v.Type, Raw: raw, Shown: v}, nil
 }
 
 // readList reads the three lists of RFC 6313 section 4.5. The exact value is the
 // list's octets.
-func (m *message) readList(v *Value, raw string) (err error) {
+func (m *message) readList(v *naming.Shown, raw string) (err error) {
 	if m.depth++; m.depth > maxListDepth {
 		return fmt.Errorf("lists are nested more than %d deep", maxListDepth)
 	}
 	defer func() { m.depth-- }()
-	addItem := func(_ *template, cells []cell) {
-		item, d := make([]Value, len(cells)), describer{names: m.names}
+	addItem := func(_ *template, cells []naming.Cell) {
+		d := naming.Describer{Names: m.names}
 		for i := range cells {
-			item[i] = d.describe(&cells[i])
+			d.Describe(&cells[i])
 		}
-		v.Items = append(v.Items, item)
+		v.Items = append(v.Items, cells)
 	}
 	r := reader{rest: raw[1:]}
 	switch v.Type {
-	case typeBasicList:
+	case naming.BasicList:
 		err = m.readBasicList(&r, addItem)
-	case typeList:
+	case naming.SubTemplateList:
 		id := r.number(2)
 		err = m.eachRecord(id, r.rest, "", addItem)
 	default:
@@ -120,12 +121,12 @@ func (m *message) readList(v *Value, raw string) (err error) {
 	if err == nil && r.short {
 		return errListHeader
 	}
-	v.Value, _ = typeOctets.exact(raw)
+	v.Exact, _ = naming.OctetArray.Exact(raw)
 	v.Display = displayList(v)
 	return err
 }
 
-func (m *message) readBasicList(r *reader, add func(*template, []cell)) error {
+func (m *message) readBasicList(r *reader, add func(*template, []naming.Cell)) error {
 	for f := r.specifier(); r.rest != ""; {
 		if m.values++; f.length == 0 || m.values > maxValues {
 			return errors.New("the list's items have length 0, or are too many")
@@ -138,21 +139,21 @@ func (m *message) readBasicList(r *reader, add func(*template, []cell)) error {
 		if err != nil {
 			return err
 		}
-		add(nil, []cell{c})
+		add(nil, []naming.Cell{c})
 	}
 	return nil
 }
 
-func displayList(list *Value) string {
+func displayList(list *naming.Shown) string {
 	items := make([]string, len(list.Items))
 	for i, item := range list.Items {
-		if list.Type == typeBasicList {
-			items[i] = item[0].Display
+		if list.Type == naming.BasicList {
+			items[i] = item[0].Shown.Display
 			continue
 		}
 		pairs := make([]string, len(item))
-		for j, v := range item {
-			pairs[j] = v.Name + "=" + v.Display
+		for j, c := range item {
+			pairs[j] = c.Shown.Name + "=" + c.Shown.Display
 		}
 		items[i] = "{" + strings.Join(pairs, " ") + "}"
 	}

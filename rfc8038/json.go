@@ -1,13 +1,15 @@
-package collect
+package rfc8038
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strconv"
-	"time"
 	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/mibflow/mibflow/internal/naming"
 )
 
 // MarshalJSON returns the record as AppendJSON writes it.
@@ -21,6 +23,9 @@ func (v Value) MarshalJSON() ([]byte, error) { return appendValue(nil, &v), nil 
 
 // UnmarshalJSON keeps every digit of a number.
 func (v *Value) UnmarshalJSON(text []byte) error {
+	if v == nil {
+		return errors.New("rfc8038: UnmarshalJSON needs a Value to fill, not nil")
+	}
 	type fields Value
 	wire := struct {
 		*fields
@@ -36,10 +41,14 @@ func (v *Value) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-// AppendJSON appends the record as one line, without the line's end.
+// AppendJSON appends the record as one line, without the line's end. The line is
+// what "mediator collect --json" prints, and is safe on a terminal.
 func (r *Record) AppendJSON(b []byte) []byte {
+	if r == nil {
+		return append(b, "null"...)
+	}
 	b = appendString(append(b, `{"kind":`...), string(r.Kind))
-	b = append(r.Time.AppendFormat(append(b, `,"time":"`...), timeLayout(r.Time)), '"')
+	b = append(r.Time.AppendFormat(append(b, `,"time":"`...), naming.TimeLayout(r.Time)), '"')
 	if r.FlowID != 0 {
 		// Quoted, because a reader that rounds it would take two observations for one.
 		b = appendText(b, "flow_id", strconv.FormatUint(r.FlowID, 10))
@@ -55,14 +64,6 @@ func (r *Record) AppendJSON(b []byte) []byte {
 	b = appendList(b, "scalars", r.Scalars, appendValue)
 	b = appendList(b, "rows", r.Rows, appendRow)
 	return append(appendList(b, "elements", r.Elements, appendValue), '}')
-}
-
-// timeLayout always has milliseconds, so that times sort as text.
-func timeLayout(t time.Time) string {
-	if t.Nanosecond()%1e6 == 0 {
-		return "2006-01-02T15:04:05.000Z07:00"
-	}
-	return "2006-01-02T15:04:05.000000000Z07:00"
 }
 
 func appendRow(b []byte, r *Row) []byte {
@@ -92,11 +93,12 @@ func appendValue(b []byte, v *Value) []byte {
 
 // bare reports a value that JSON takes without quotes.
 func (v *Value) bare() bool {
-	switch v.Type {
-	case typeFloat32, typeFloat64, typeBoolean:
+	t := naming.Type(v.Type)
+	switch t {
+	case naming.Float32, naming.Float64, naming.Boolean:
 		return json.Valid([]byte(v.Value)) // not NaN or an infinity
 	}
-	return v.Value != "" && (v.Type.signed() || v.Type.unsigned())
+	return v.Value != "" && (t.IsSigned() || t.IsUnsigned())
 }
 
 func appendKey(b []byte, key string) []byte {

@@ -1,6 +1,6 @@
 //go:build integration
 
-package collect
+package rfc8038
 
 import (
 	"bytes"

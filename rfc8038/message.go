@@ -1,4 +1,4 @@
-package collect
+package rfc8038
 
 import (
 	"errors"
@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mibflow/mibflow/internal/ipfix/transport"
+	"github.com/mibflow/mibflow/internal/naming"
 )
 
 const (
@@ -32,10 +32,10 @@ type message struct {
 }
 
 // decode returns a message's records. A malformed message has none.
-func (s *session) decode(in transport.Message) ([]Record, []Problem) {
+func (s *session) decode(octets []byte, stream uint16) ([]Record, []Problem) {
 	s.messages++
 	m, before := &message{session: s}, s.memory
-	err := m.read(string(in.Octets), in.Stream)
+	err := m.read(string(octets), stream)
 	if err == nil {
 		err = s.checkMemory(before)
 	}
@@ -51,8 +51,9 @@ func (s *session) decode(in transport.Message) ([]Record, []Problem) {
 	}
 	for i := range m.problems {
 		p := &m.problems[i]
-		p.Exporter, p.Text = s.exporter, fmt.Sprintf("message at octet %d: %s", in.Offset, p.Text)
+		p.Exporter, p.Text = s.exporter, fmt.Sprintf("message at octet %d: %s", s.offset, p.Text)
 	}
+	s.offset += int64(len(octets))
 	return m.records, m.problems
 }
 
@@ -67,10 +68,10 @@ func (m *message) note(kind ProblemKind, format string, args ...any) {
 }
 
 // read follows RFC 7011 sections 3.1 and 3.3.
-func (m *message) read(octets string, stream int) error {
+func (m *message) read(octets string, stream uint16) error {
 	r := reader{rest: octets}
 	version, length := r.number(2), r.number(2)
-	exported, number, id := unsigned(r.take(4)), uint32(r.number(4)), uint32(r.number(4))
+	exported, number, id := naming.Number(r.take(4)), uint32(r.number(4)), uint32(r.number(4))
 	switch {
 	case r.short:
 		return fmt.Errorf("it has %d octets, less than a header's %d", len(octets), headerLength)
@@ -155,7 +156,7 @@ type sequence struct {
 	restarted uint32
 }
 
-func (m *message) checkSequence(number uint32, stream int) {
+func (m *message) checkSequence(number uint32, stream uint16) {
 	old, known := m.sequences[stream]
 	next := sequence{next: number + m.count, restarted: number + m.count}
 	if known && number != old.next && number != old.restarted {

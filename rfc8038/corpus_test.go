@@ -1,4 +1,4 @@
-package collect
+package rfc8038
 
 import (
 	"os"
@@ -14,9 +14,9 @@ func readFile(t *testing.T, path string) []Record {
 		t.Fatal(err)
 	}
 	defer file.Close()
-	records, err := ReadAll(file, nil)
-	if err != nil {
-		t.Fatal(err)
+	records, problems := readAll(new(Decoder), file)
+	if problems != nil {
+		t.Fatal(problems)
 	}
 	return records
 }

@@ -1,9 +1,11 @@
-package collect
+package rfc8038
 
 import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/mibflow/mibflow/internal/naming"
 )
 
 const (
@@ -44,7 +46,7 @@ func (r *reader) take(n int) (taken string) {
 	return taken
 }
 
-func (r *reader) number(size int) int { return int(unsigned(r.take(size))) }
+func (r *reader) number(size int) int { return int(naming.Number(r.take(size))) }
 
 // value reads a field of fixed or variable length (RFC 7011 section 7).
 func (r *reader) value(length int) (string, error) {
@@ -65,7 +67,7 @@ func (r *reader) value(length int) (string, error) {
 func (r *reader) specifier() field {
 	f := field{id: elementID(r.number(2)), length: r.number(2)}
 	if f.id&0x8000 != 0 {
-		f.id = elementID(unsigned(r.take(4)))<<16 | f.id&0x7fff
+		f.id = elementID(naming.Number(r.take(4)))<<16 | f.id&0x7fff
 	}
 	return f
 }

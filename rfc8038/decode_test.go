@@ -1,4 +1,4 @@
-package collect
+package rfc8038
 
 import (
 	"fmt"

@@ -1,10 +1,10 @@
-package collect
+package rfc8038
 
 import (
 	"math/bits"
 	"slices"
 
-	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/naming"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -13,14 +13,14 @@ const ifIndex oid.OID = "\x2b\x06\x01\x02\x01\x02\x02\x01\x01" // 1.3.6.1.2.1.2.
 // placedRow is a row made of a record's own fields, and the position of one of them.
 type placedRow struct {
 	position int
-	row      Row
+	row      naming.Row
 }
 
 // addFlatRows adds the rows in the order in which they were sent.
 func (a *assembly) addFlatRows() {
 	slices.SortFunc(a.flat, func(x, y placedRow) int { return x.position - y.position })
 	for _, p := range a.flat {
-		a.Rows = append(a.Rows, p.row)
+		a.Rows = append(a.Rows, rowOf(p.row))
 	}
 }
 
@@ -35,11 +35,11 @@ func (a *assembly) takeIndexedRows() {
 	members := map[key][]int{}
 	for i := range a.cells {
 		k := key{indicator: a.fieldOptions(a.template, i).index & (1<<min(len(a.cells), 64) - 1)}
-		if k.indicator == 0 || a.cells[i].object == "" {
+		if k.indicator == 0 || a.cells[i].Object == "" {
 			continue
 		}
-		if entry, _ := a.cells[i].object.Parent(); entry != "" && a.object(entry).known != nil {
-			k.entry = a.base(entry)
+		if entry, _ := a.cells[i].Object.Parent(); entry != "" && a.names.Known(entry) {
+			k.entry = a.names.Base(entry)
 		}
 		if members[k] == nil {
 			keys = append(keys, k)
@@ -58,7 +58,7 @@ func (a *assembly) takeIndexedRows() {
 }
 
 func (a *assembly) takeIndexedRow(indicator uint64, members []int, shown uint64) {
-	var index, columns []cell
+	var index, columns []naming.Cell
 	for _, i := range members {
 		if a.used[i] = true; indicator>>i&1 == 0 {
 			columns = append(columns, a.cells[i])
@@ -75,7 +75,7 @@ func (a *assembly) takeIndexedRow(indicator uint64, members []int, shown uint64)
 	if owners == nil {
 		owners = a.cells[members[len(members)-1]:][:1]
 	}
-	a.flat = append(a.flat, placedRow{members[0], a.indexedRow(a.entryOf(owners), index, columns)})
+	a.flat = append(a.flat, placedRow{members[0], a.names.IndexedRow(a.names.EntryOf(owners), index, columns)})
 }
 
 // takeFlatRows finds each mibObjectIdentifier that holds an instance of the value
@@ -86,15 +86,15 @@ func (a *assembly) takeFlatRows() {
 			continue
 		}
 		end := i + 1
-		for end < len(a.cells) && !a.used[end] && a.cells[end].object != "" {
+		for end < len(a.cells) && !a.used[end] && a.cells[end].Object != "" {
 			end++
 		}
 		columns := a.cells[i+1 : end]
-		instance, valid := oid.FromBER(a.cells[i].raw)
-		if !valid || len(columns) == 0 || !instance.Under(columns[0].object) {
+		instance, valid := oid.FromBER(a.cells[i].Raw)
+		if !valid || len(columns) == 0 || !instance.Under(columns[0].Object) {
 			continue
 		}
-		a.flat = append(a.flat, placedRow{i, a.flatRow(a.entryOf(columns), instance.After(columns[0].object), columns)})
+		a.flat = append(a.flat, placedRow{i, a.names.FlatRow(instance.After(columns[0].Object), columns)})
 		for j := i; j < end; j++ {
 			a.used[j] = true
 		}
@@ -102,12 +102,12 @@ func (a *assembly) takeFlatRows() {
 }
 
 // indexCell returns a field as an INDEX value. An interface is an ifIndex (RFC 8038 section 6.6).
-func (a *assembly) indexCell(position int) cell {
+func (a *assembly) indexCell(position int) naming.Cell {
 	c, id := a.cells[position], a.template.fields[position].id
-	if c.typ == "" {
+	if c.Type == "" {
 		c, _ = a.elementCell(id, "") // a row or a part of the header, which indexes nothing
-	} else if (id == ingressInterface || id == egressInterface) && c.typ.unsigned() && unsigned(c.raw) < 1<<31 {
-		c.object, c.value.Type = ifIndex, Integer
+	} else if (id == ingressInterface || id == egressInterface) && c.Type.IsUnsigned() && naming.Number(c.Raw) < 1<<31 {
+		c.Object, c.Shown.Type = ifIndex, naming.Integer
 	}
 	return c
 }
@@ -118,42 +118,24 @@ func (a *assembly) takeBareIndexes() {
 	if !a.Device.IsValid() || a.FlowID == 0 {
 		return // another exporter may use the objects as mere data types
 	}
-	var left []cell
+	var left []naming.Cell
 	var positions []int
 	for i := range a.cells {
 		if !a.used[i] {
 			left, positions = append(left, a.indexCell(i)), append(positions, i)
 		}
 	}
-	if slices.ContainsFunc(left, func(c cell) bool { return c.object == "" }) {
+	if slices.ContainsFunc(left, func(c naming.Cell) bool { return c.Object == "" }) {
 		return // a flow, or the mapped form
 	}
 	for start := 0; start < len(left); start++ {
-		if row := a.rowIndexedBy(left[start:]); row != nil {
+		if row := a.names.RowIndexedBy(left[start:]); row != nil {
 			size := len(row.Index)
-			a.flat = append(a.flat, placedRow{positions[start], a.indexedRow(row.OID, left[start:start+size], nil)})
+			a.flat = append(a.flat, placedRow{positions[start], a.names.IndexedRow(row.OID, left[start:start+size], nil)})
 			for _, i := range positions[start : start+size] {
 				a.used[i] = true
 			}
 			start += size - 1
 		}
 	}
-}
-
-// rowIndexedBy returns the row with the longest INDEX that cells start with, and
-// that has one of them as a column.
-func (n *names) rowIndexedBy(cells []cell) (found *mib.Object) {
-	for _, c := range cells[:min(len(cells), oid.MaxArcs)] {
-		o := n.object(c.object)
-		if !o.defined || o.known == nil || o.known.Kind != mib.Column || o.known.Row == nil {
-			break
-		}
-		row := o.known.Row
-		same := func(p mib.IndexPart, c cell) bool { return p.Object.OID == c.object }
-		if size := len(row.Index); size > 0 && size <= len(cells) && slices.EqualFunc(row.Index, cells[:size], same) &&
-			(found == nil || size > len(found.Index)) {
-			found = row
-		}
-	}
-	return found
 }
