@@ -9,7 +9,6 @@ import (
 
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/internal/poll"
 	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -27,12 +26,13 @@ const (
 )
 
 // Discover asks a device for its contexts, and returns them by name, the default
-// one first. community is the one in use, if any. With an error, the list may be short.
+// one first. walk reads subtrees of the device, and community is the one that it uses, if any.
+// With an error, the list may be short.
 //
 // Names are exported, so it withholds the contexts that are named after a
 // community: one that the device lists, or one that isCommunity knows.
-func Discover(s *poll.Session, community secret.Text, isCommunity func(string) bool) (list []config.Context, withheld int, err error) {
-	r := s.Walk(vacmContextName, entLogicalCommunity, entLogicalContextName, cContextMappingEntry)
+func Discover(walk func(roots ...oid.OID) ([]snmp.Varbind, error), community secret.Text, isCommunity func(string) bool) (list []config.Context, withheld int, err error) {
+	r, err := walk(vacmContextName, entLogicalCommunity, entLogicalContextName, cContextMappingEntry)
 	found := map[string]secret.Text{"": {}}
 	add := func(name string, own secret.Text) {
 		if name != "" && ValidName(name) && found[name].Empty() {
@@ -42,7 +42,7 @@ func Discover(s *poll.Session, community secret.Text, isCommunity func(string) b
 	for _, v := range texts(r, vacmContextName) {
 		add(v.Octets, secret.Text{})
 	}
-	for _, v := range r.Under(cContextMappingEntry) {
+	for _, v := range under(r, cContextMappingEntry) {
 		_, index := v.Name.After(cContextMappingEntry).Next()
 		add(indexString(index), secret.Text{})
 	}
@@ -55,14 +55,18 @@ func Discover(s *poll.Session, community secret.Text, isCommunity func(string) b
 		}
 	}
 	if len(list) > Max {
-		return list[:Max], withheld, &poll.Fault{Reason: poll.MaxContexts, Detail: fmt.Sprintf("the device lists %d contexts, and the limit is %d", len(list), Max)}
+		return list[:Max], withheld, fmt.Errorf("the device lists %d contexts, and the limit is %d", len(list), Max)
 	}
-	return list, withheld, r.Err()
+	return list, withheld, err
+}
+
+func under(varbinds []snmp.Varbind, root oid.OID) []snmp.Varbind {
+	return slices.DeleteFunc(slices.Clone(varbinds), func(v snmp.Varbind) bool { return !v.Name.Under(root) })
 }
 
 // texts returns the strings of a column that are not empty.
-func texts(r *poll.Result, column oid.OID) []snmp.Varbind {
-	return slices.DeleteFunc(r.Under(column), func(v snmp.Varbind) bool { return v.Type != snmp.OctetString || v.Octets == "" })
+func texts(r []snmp.Varbind, column oid.OID) []snmp.Varbind {
+	return slices.DeleteFunc(under(r, column), func(v snmp.Varbind) bool { return v.Type != snmp.OctetString || v.Octets == "" })
 }
 
 // cutContext takes community@suffix apart. Without an @, both parts are empty.
@@ -75,7 +79,7 @@ func cutContext(text string) (community, suffix string) {
 
 // logicalEntities reads entLogicalTable, whose rows give a context's name, its
 // community or both. It returns how often each community occurs, alone or before an @.
-func logicalEntities(r *poll.Result, base secret.Text, add func(name string, community secret.Text)) map[string]int {
+func logicalEntities(r []snmp.Varbind, base secret.Text, add func(name string, community secret.Text)) map[string]int {
 	names, listed := map[oid.Suffix]string{}, map[string]int{base.Reveal(): 1}
 	for _, v := range texts(r, entLogicalContextName) {
 		names[v.Name.After(entLogicalContextName)] = v.Octets

@@ -3,13 +3,11 @@ package contexts
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
-	"time"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/internal/poll"
 	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -42,18 +40,13 @@ func logicalRows(cells ...string) (rows []snmp.Varbind) {
 // discoverIn returns each context as its name, with =community if it has its own.
 func discoverIn(t *testing.T, community string, rows []snmp.Varbind) (found []string, withheld int, err error) {
 	t.Helper()
-	device, err := simulate.Listen("127.0.0.1:0", &simulate.Device{Community: "read", Contexts: map[string]simulate.View{"": simulate.NewStatic(rows...)}})
-	if err != nil {
-		t.Fatal(err)
+	walk := func(roots ...oid.OID) (found []snmp.Varbind, _ error) {
+		for _, root := range roots {
+			found = append(found, under(rows, root)...)
+		}
+		return found, nil
 	}
-	defer device.Close()
-	agent := poll.Agent{Address: device.Addr(), Target: &config.Target{Timeout: time.Minute, Retries: new(int), MaxRepetitions: 25}}
-	session, err := agent.Open(t.Context(), poll.Access{Version: snmp.V2c, Community: secret.New("read")}, 100_000)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer session.Close()
-	list, withheld, err := Discover(session, secret.New(community), func(name string) bool { return name == "configured" })
+	list, withheld, err := Discover(walk, secret.New(community), func(name string) bool { return name == "configured" })
 	for _, c := range list {
 		if found = append(found, c.Name); !c.Community.Empty() {
 			found[len(found)-1] += "=" + c.Community.Reveal()
@@ -97,7 +90,7 @@ func TestDiscoverNamesItsLimit(t *testing.T) {
 	for i := range Max {
 		names = append(names, fmt.Sprint(i))
 	}
-	if found, _, err := discoverIn(t, "read", vacmRows(names...)); len(found) != Max || err == nil || poll.AsFault(err).Reason != poll.MaxContexts {
+	if found, _, err := discoverIn(t, "read", vacmRows(names...)); len(found) != Max || err == nil || !strings.Contains(err.Error(), "the limit is 8192") {
 		t.Errorf("found %d contexts: %v", len(found), err)
 	}
 }

@@ -1,27 +1,26 @@
 // Package ingest receives and authenticates notifications, polls targets, and
-// publishes both on the bus as observations.
+// publishes both on the bus as observations. It only wires its parts together:
+// each is a package beneath it.
 package ingest
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/binary"
-	"errors"
-	"fmt"
 	"net/netip"
-	"slices"
 	"sync"
-	"sync/atomic"
-	"syscall"
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/contexts"
-	"github.com/mibflow/mibflow/ingest/internal/udp"
+	"github.com/mibflow/mibflow/ingest/internal/inventory"
+	"github.com/mibflow/mibflow/ingest/internal/outbox"
+	"github.com/mibflow/mibflow/ingest/internal/schedule"
+	"github.com/mibflow/mibflow/ingest/internal/traps"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/snmp/usm"
+	"github.com/mibflow/mibflow/internal/status"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
 
@@ -29,40 +28,29 @@ import (
 type Ingest struct {
 	bus       *bus.Bus
 	tel       telemetry.Telemetry
-	metrics   metrics
 	directory *contexts.Directory
-	inventory *inventory
-	outbox    *outbox
-	poller    *poller
-
-	sockets  []*udp.Socket
-	usm      *usm.Receiver
-	informs  *informs
-	limiter  *limiter
-	refusals *refusals
-	lastID   atomic.Uint64
-	unfollow context.CancelFunc
+	inventory *inventory.Inventory
+	outbox    *outbox.Outbox
+	traps     *traps.Server
+	scheduler *schedule.Scheduler
+	unfollow  context.CancelFunc
 }
 
 // New returns an Ingest that has opened nothing yet.
 func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) *Ingest {
 	tel = tel.Named("ingest")
-	in := &Ingest{bus: b, tel: tel, metrics: newMetrics(tel), directory: contexts.NewDirectory(b, tel), informs: newInforms()}
-	in.limiter, in.refusals = newLimiter(c.Traps.MaxSources), newRefusals(tel, in.metrics.dropped)
-	in.outbox = newOutbox(b, tel, in.metrics)
-	in.inventory = newInventory(in, c)
-	in.poller = newPoller(in, c.Polling.Concurrency)
-	// IDs count up from a random start, so that nodes and restarts don't repeat each other's.
-	var seed [8]byte
-	_, _ = rand.Read(seed[:]) // it never fails
-	in.lastID.Store(binary.BigEndian.Uint64(seed[:]))
-	return in
+	directory, inv, out := contexts.NewDirectory(b, tel), inventory.New(c, tel), outbox.New(b, tel)
+	return &Ingest{
+		bus: b, tel: tel, directory: directory, inventory: inv, outbox: out,
+		traps:     traps.New(traps.Dependencies{Fleet: inv.Current, Outbox: out, Directory: directory}, tel),
+		scheduler: schedule.New(schedule.Dependencies{Fleet: inv.Current, Outbox: out, Bus: b, Directory: directory}, tel),
+	}
 }
 
 // Start binds the trap sockets, and reads from the open bus what it needs to
 // answer on them. Run must follow.
 func (in *Ingest) Start(ctx context.Context) (err error) {
-	c := in.inventory.current().config
+	c := in.inventory.Current().Config
 	following, unfollow := context.WithCancel(context.WithoutCancel(ctx))
 	in.unfollow = unfollow
 	defer context.AfterFunc(ctx, unfollow)()
@@ -73,7 +61,7 @@ func (in *Ingest) Start(ctx context.Context) (err error) {
 	}()
 	var engine usm.Engine
 	for {
-		if engine, err = localEngine(ctx, in.bus, c); err == nil {
+		if engine, err = traps.LocalEngine(ctx, in.bus, c); err == nil {
 			err = in.directory.Follow(following)
 		}
 		if err == nil {
@@ -84,78 +72,54 @@ func (in *Ingest) Start(ctx context.Context) (err error) {
 		in.tel.Noisy.Warn("waiting for the bus", zap.Error(err))
 		time.Sleep(200 * time.Millisecond)
 	}
-	in.usm = usm.NewReceiver(engine, c.Traps.MaxSources)
-	in.inventory.resolveFirst(ctx)
-	for _, l := range c.Traps.Listen {
-		if err := in.listen(l.AddrPort, &c.Traps); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (in *Ingest) listen(address netip.AddrPort, c *config.Traps) error {
-	hasIPv4 := slices.ContainsFunc(c.Listen, func(l config.Listener) bool { return l.Addr().Is4() && l.Port() == address.Port() })
-	socket, err := udp.Listen(address, udp.Options{Buffer: int(c.ReceiveBuffer), OnlyIPv6: hasIPv4})
-	if errors.Is(err, syscall.EAFNOSUPPORT) && address.Addr() == netip.IPv6Unspecified() && !hasIPv4 {
-		return in.listen(netip.AddrPortFrom(netip.IPv4Unspecified(), address.Port()), c) // a kernel without IPv6
-	} else if errors.Is(err, syscall.EACCES) {
-		return fmt.Errorf("receiving traps on %s: %w; a port below 1024 needs CAP_NET_BIND_SERVICE", address, err)
-	} else if err != nil {
-		return fmt.Errorf("receiving traps on %s: %w", address, err)
-	}
-	in.sockets = append(in.sockets, socket)
-	in.tel.Log.Info("receiving traps", zap.String("address", "udp://"+socket.Address().String()),
-		zap.String("engine_id", fmt.Sprintf("%x", in.usm.Engine.ID)), zap.Stringer("receive_buffer", config.Size(socket.Buffer())))
-	return nil
+	in.inventory.ResolveFirst(ctx)
+	return in.traps.Listen(engine)
 }
 
 func (in *Ingest) close() {
 	in.unfollow()
-	for _, socket := range in.sockets {
-		socket.Close()
-	}
+	in.traps.Close()
 }
 
 // Addresses returns where notifications are received, after Start.
-func (in *Ingest) Addresses() (addresses []netip.AddrPort) {
-	for _, socket := range in.sockets {
-		addresses = append(addresses, socket.Address())
-	}
-	return addresses
-}
+func (in *Ingest) Addresses() []netip.AddrPort { return in.traps.Addresses() }
 
 // Run works until ctx ends. It then stops taking input, and returns once what
 // it had taken is on the bus, or half of drain_timeout has passed.
 func (in *Ingest) Run(ctx context.Context) error {
 	defer in.close()
-	ctx, fail := context.WithCancelCause(ctx)
-	defer fail(nil)
 	publishing, giveUp := context.WithCancel(context.WithoutCancel(ctx))
 	defer giveUp()
-	var intake, publishers sync.WaitGroup
-	publishers.Go(func() { in.outbox.run(publishing) })
-	faults := make([]error, len(in.sockets))
-	for i, socket := range in.sockets {
-		intake.Go(func() {
-			faults[i] = socket.Serve(newReceiver(in, socket))
-			fail(faults[i])
-		})
-	}
-	intake.Go(func() { in.inventory.run(ctx) })
-	intake.Go(func() { in.poller.run(ctx) })
+	var publisher sync.WaitGroup
+	publisher.Go(func() { in.outbox.Run(publishing) })
+	intake, ctx := errgroup.WithContext(ctx)
+	intake.Go(func() error { return in.traps.Serve(ctx) })
+	intake.Go(func() error { in.inventory.Run(ctx); return nil })
+	intake.Go(func() error { in.scheduler.Run(ctx); return nil })
 
 	<-ctx.Done()
-	defer time.AfterFunc(in.inventory.current().config.Drain/2, giveUp).Stop()
-	for _, socket := range in.sockets {
-		socket.Stop()
-	}
-	intake.Wait()
-	in.outbox.close()
-	publishers.Wait()
-	return errors.Join(faults...)
+	defer time.AfterFunc(in.inventory.Current().Config.Drain/2, giveUp).Stop()
+	err := intake.Wait()
+	in.outbox.Close()
+	publisher.Wait()
+	return err
 }
 
 // Reload takes up new credentials, rules, profiles and targets. The sockets stay
 // open, and unchanged targets keep their schedules.
-func (in *Ingest) Reload(c *config.Config) { in.inventory.reload(c) }
+func (in *Ingest) Reload(c *config.Config) { in.inventory.Reload(c) }
+
+// Refusals returns the senders that were refused most recently.
+func (in *Ingest) Refusals() []status.Refusal { return in.traps.Refusals() }
+
+// Devices returns the targets that this node polls, and those that no node can
+// because their names do not resolve. Each has its polls if withPolls says so.
+func (in *Ingest) Devices(withPolls func(target string) bool) []status.Device {
+	return in.scheduler.Devices(withPolls)
+}
+
+// Measure brings ingest's gauges up to date.
+func (in *Ingest) Measure() {
+	in.scheduler.Measure()
+	in.outbox.Measure()
+}

@@ -1,18 +1,20 @@
 package ingest
 
 import (
-	"cmp"
 	"context"
+	"fmt"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/contexts"
+	"github.com/mibflow/mibflow/ingest/internal/inventory"
+	"github.com/mibflow/mibflow/ingest/internal/outbox"
+	"github.com/mibflow/mibflow/ingest/internal/poll"
+	"github.com/mibflow/mibflow/ingest/internal/schedule"
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/internal/poll"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
@@ -30,8 +32,7 @@ type Probe struct {
 	// Fault is what kept the survey from being complete, if anything did.
 	Fault error
 
-	device   *device
-	settings *settings
+	probe *schedule.Probe
 }
 
 // ProbedContext is a context, and what to poll in it.
@@ -48,49 +49,35 @@ func (forgetful) Follow(context.Context, string, func(string, []byte)) error { r
 
 // NewProbe surveys the configuration's only target. It fails if the device gives no answer.
 func NewProbe(ctx context.Context, c *config.Config, tel telemetry.Telemetry) (*Probe, error) {
-	in := New(c, bus.New(c, tel), tel)
-	in.directory = contexts.NewDirectory(forgetful{}, tel)
-	in.inventory.resolve(ctx)
-	f := in.inventory.current()
-	if len(f.unresolved) > 0 {
-		return nil, cmp.Or(f.unresolved[0].err, ctx.Err())
+	b, inv := bus.New(c, tel), inventory.New(c, tel)
+	inv.Resolve(ctx)
+	s := schedule.New(schedule.Dependencies{Fleet: inv.Current, Outbox: outbox.New(b, tel), Bus: b, Directory: contexts.NewDirectory(forgetful{}, tel)}, tel)
+	found, err := s.Probe(ctx)
+	if err != nil {
+		if poll.AsFault(err).Reason == poll.Timeout && c.Credentials[c.Targets[0].Credential].SNMPVersion() == snmp.V2c {
+			err = fmt.Errorf("%w; an old device may need --snmp-version 1", err)
+		}
+		return nil, err
 	}
-	d := f.devices[0]
-	p := &Probe{Address: d.address, device: d, settings: f.settings}
-	if p.Fault = d.survey(ctx, f.settings); !d.identified() && len(d.target.Contexts) == 0 {
-		return nil, p.Fault
+	p := &Probe{Address: found.Address, EngineID: found.EngineID, Withheld: found.Withheld, Fault: found.Fault, probe: found}
+	for _, c := range found.Contexts {
+		p.Contexts = append(p.Contexts, ProbedContext{c, found.Profiles(c)})
 	}
-	p.EngineID, p.Withheld = d.currentEngineID(ctx, f.settings), d.found.withheld
-	named := slices.DeleteFunc(slices.Clone(d.target.Profiles), func(name string) bool { return name == config.Auto })
-	for _, c := range d.contexts() {
-		profiles := slices.Concat(named, d.found.profiles[c.Name])
-		slices.Sort(profiles)
-		p.Contexts = append(p.Contexts, ProbedContext{c, slices.Compact(profiles)})
-	}
-	p.System = p.read(ctx, config.Context{}, func(s *poll.Session) *poll.Result {
+	p.System = found.Read(ctx, config.Context{}, func(s *poll.Session) *poll.Result {
 		return s.Poll(&poll.Plan{Instances: []oid.OID{snmp.SysName, snmp.SysDescr, snmp.SysObjectID, snmp.SysUpTime}}, poll.Options{})
 	}).Scalars
 	return p, nil
 }
 
-func (p *Probe) read(ctx context.Context, c config.Context, how func(*poll.Session) *poll.Result) *poll.Result {
-	r := p.device.read(ctx, p.settings, c, how)
-	p.settings.withhold(r)
-	return r
-}
-
 // Poll reads one profile in one context, and returns the observation in parts.
 func (p *Probe) Poll(ctx context.Context, c config.Context, profile string) ([]batch.Observation, *poll.Result, time.Duration) {
 	start := time.Now()
-	r := p.read(ctx, c, func(s *poll.Session) *poll.Result { return s.Poll(p.settings.plans[profile], poll.Options{}) })
-	header := pollHeader(r, profile, c.Name)
-	header.ID, header.Device, header.EngineID = p.device.in.lastID.Add(1), p.device.identity(), p.EngineID
-	parts, _ := divide(header, r) // the service counts a row of half a megabyte; a probe need not
+	parts, r := p.probe.Poll(ctx, c, profile)
 	return parts, r, time.Since(start)
 }
 
 // Walk reads all that the device has in one context, but for our own communities.
 func (p *Probe) Walk(ctx context.Context, c config.Context) *poll.Result {
 	// LLDP and other IEEE modules are under 1.0.
-	return p.read(ctx, c, func(s *poll.Session) *poll.Result { return s.Walk(oid.MustParse("1.0"), oid.MustParse("1.3")) })
+	return p.probe.Read(ctx, c, func(s *poll.Session) *poll.Result { return s.Walk(oid.MustParse("1.0"), oid.MustParse("1.3")) })
 }

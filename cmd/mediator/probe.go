@@ -15,7 +15,6 @@ import (
 
 	"github.com/mibflow/mibflow/ingest"
 	"github.com/mibflow/mibflow/internal/config"
-	"github.com/mibflow/mibflow/internal/poll"
 	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
@@ -58,7 +57,7 @@ MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list.`,
 			}
 			p, err := ingest.NewProbe(cmd.Context(), c, telemetry.New(zap.NewNop()))
 			if err != nil {
-				return fmt.Errorf("%s: %w%s", c.Targets[0].Address, err, probeHint(c, err))
+				return fmt.Errorf("%s: %w", c.Targets[0].Address, err)
 			}
 			if !cmd.Flags().Changed("rows") && !o.json && onTerminal(cmd.OutOrStdout()) {
 				o.rows = terminalRows
@@ -156,13 +155,6 @@ func inFlagTerms(err error) error {
 		}
 	}
 	return errors.Join(mistakes...)
-}
-
-func probeHint(c *config.Config, err error) string {
-	if poll.AsFault(err).Reason == poll.Timeout && c.Credentials[c.Targets[0].Credential].Version == "2c" {
-		return "; an old device may need --snmp-version 1"
-	}
-	return ""
 }
 
 // terminalRows keeps a large device's identity from scrolling out of sight.

@@ -19,7 +19,6 @@ import (
 	"github.com/mibflow/mibflow/internal/collect"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/internal/poll"
 	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/shaper"
 )
@@ -146,7 +145,8 @@ func (r *probeReport) poll(ctx context.Context, c config.Context, profile string
 		gave = "the device has none of its objects"
 	}
 	r.summary = append(r.summary, fmt.Sprintf("%s: %s (%s)", what, gave, took.Round(time.Millisecond)))
-	if r.note(what, result); undecoded > 0 {
+	r.note(what, result.Losses())
+	if undecoded > 0 {
 		r.faults = append(r.faults, fmt.Sprintf("%s: %s whose index no MIB explains, exported flat", what, plural(undecoded, "row")))
 	}
 	return nil
@@ -164,12 +164,9 @@ func (r *probeReport) print(records []collect.Record, printer *collect.Printer) 
 	return err
 }
 
-func (r *probeReport) note(what string, result *poll.Result) {
-	for _, f := range result.Faults {
-		r.faults = append(r.faults, fmt.Sprintf("%s: %s: %s", what, f.Reason, f.Detail))
-	}
-	if n := result.Unreadable + result.Null; n > 0 {
-		r.faults = append(r.faults, fmt.Sprintf("%s: left out %s, malformed or NULL", what, plural(n, "value")))
+func (r *probeReport) note(what string, losses []string) {
+	for _, loss := range losses {
+		r.faults = append(r.faults, what+": "+loss)
 	}
 }
 
@@ -180,7 +177,7 @@ func (r *probeReport) record(ctx context.Context) error {
 		first = r.Contexts[0].Context
 	}
 	result := r.Walk(ctx, first)
-	r.note("recording", result)
+	r.note("recording", result.Losses())
 	var text bytes.Buffer
 	if err := simulate.WriteSnmprec(&text, result.Under(oid.OID(""))); err != nil {
 		return err

@@ -1,0 +1,109 @@
+// Package outbox gathers observations into batches, and stores each partition's
+// on the bus in order.
+package outbox
+
+import (
+	"context"
+	"math/rand/v2"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/mibflow/mibflow/bus"
+	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/telemetry"
+)
+
+const (
+	// MaxQueued bounds the notifications that wait in memory, in octets. Polls
+	// need no such bound: each holds its permit until it is stored.
+	MaxQueued = 64 << 20
+	// MaxPart is the most of one observation in one message, and fullBatch is
+	// the size at which a batch takes no more. Together they stay under batch.MaxSize.
+	MaxPart   = 512 << 10
+	fullBatch = 384 << 10
+	// fullMemory is how long a refusal is taken to mean that the bus is still full.
+	fullMemory = 2 * time.Second
+)
+
+// Why an observation was dropped on its way to the bus.
+const (
+	DropBusFull        = "bus_full"
+	DropBusUnavailable = "bus_unavailable"
+)
+
+// Bus is where batches are stored.
+type Bus interface {
+	Node() string
+	Partitions() int
+	Partition(device netip.Addr) int
+	Publish(ctx context.Context, stream bus.Stream, partition int, id string, message []byte) error
+}
+
+// Outbox holds a queue for each partition.
+type Outbox struct {
+	bus     Bus
+	tel     telemetry.Telemetry
+	queues  []*queue
+	queued  atomic.Int64 // octets
+	lastID  atomic.Uint64
+	pace    pace
+	closing chan struct{}
+
+	notifications, polls prometheus.Counter
+	dropped              *prometheus.CounterVec
+	waiting              prometheus.Gauge
+}
+
+// New returns an outbox that stores nothing until Run.
+func New(b Bus, tel telemetry.Telemetry) *Outbox {
+	stored := tel.Observations("ingest")
+	o := &Outbox{
+		bus: b, tel: tel, closing: make(chan struct{}), dropped: tel.Dropped("ingest"),
+		notifications: stored.WithLabelValues(batch.Notification.String()), polls: stored.WithLabelValues(batch.Poll.String()),
+		waiting: tel.Gauge("ingest_queued_observations", "Observations in memory, on their way to the bus.").WithLabelValues(),
+	}
+	o.dropped.WithLabelValues(DropBusFull) // a series that starts at zero lets an alert see its first increase
+	for range b.Partitions() {
+		o.queues = append(o.queues, newQueue())
+	}
+	// IDs count up from a random start, so that nodes and restarts don't repeat each other's.
+	o.lastID.Store(rand.Uint64())
+	return o
+}
+
+// NextID returns an ID for a new observation.
+func (o *Outbox) NextID() uint64 { return o.lastID.Add(1) }
+
+// Add queues an observation, and reports whether there was room. stored, if
+// given, is then called once with the outcome, and the batch does not linger.
+func (o *Outbox) Add(obs *batch.Observation, stored func(error)) bool {
+	if obs.Kind == batch.Notification {
+		if o.queued.Load() > MaxQueued {
+			return false
+		}
+		o.pace.arrivals.Add(1)
+	}
+	o.queued.Add(int64(o.queues[o.bus.Partition(obs.Device)].add(obs, stored)))
+	return true
+}
+
+// Hold counts memory that waits for the bus elsewhere, such as an inform's
+// answer, against MaxQueued. A negative size gives it back. It returns the total.
+func (o *Outbox) Hold(octets int) int { return int(o.queued.Add(int64(octets))) }
+
+// Full reports whether the bus has just refused a batch for this partition.
+func (o *Outbox) Full(partition int) bool {
+	return time.Since(time.Unix(0, o.queues[partition].refusedAt.Load())) < fullMemory
+}
+
+// Measure brings the gauge of queued observations up to date.
+func (o *Outbox) Measure() {
+	n := 0
+	for _, q := range o.queues {
+		n += q.waiting()
+	}
+	o.waiting.Set(float64(n))
+}

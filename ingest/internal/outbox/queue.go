@@ -1,0 +1,104 @@
+package outbox
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/mibflow/mibflow/internal/batch"
+)
+
+// queue is one partition's batches.
+type queue struct {
+	wake, hurry chan struct{}
+	refusedAt   atomic.Int64 // when the bus was last full, in nanoseconds since 1970
+	serial      int          // of the next batch; only whoever stores them uses it
+
+	mu      sync.Mutex
+	batches []*pending // the last may still take more
+	sending int        // observations in the one that was taken, until it is finished
+	spare   []byte
+}
+
+// pending is a batch that is not yet stored.
+type pending struct {
+	message              []byte
+	notifications, polls int
+	urgent               bool
+	waiters              []func(error)
+}
+
+func (p *pending) observations() int { return p.notifications + p.polls }
+
+func newQueue() *queue { return &queue{wake: make(chan struct{}, 1), hurry: make(chan struct{}, 1)} }
+
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// add returns the octets that the observation takes.
+func (q *queue) add(obs *batch.Observation, stored func(error)) int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if len(q.batches) == 0 || len(q.batches[len(q.batches)-1].message) >= fullBatch {
+		q.batches, q.spare = append(q.batches, &pending{message: q.spare}), nil
+		signal(q.wake)
+	}
+	p := q.batches[len(q.batches)-1]
+	before := len(p.message)
+	p.message = batch.AppendObservation(p.message, obs)
+	if obs.Kind == batch.Notification {
+		p.notifications++
+	} else if !obs.Continued {
+		p.polls++
+	}
+	if stored != nil {
+		p.waiters = append(p.waiters, stored)
+	}
+	if !p.urgent && (stored != nil || len(p.message) >= fullBatch) {
+		p.urgent = true
+		signal(q.hurry)
+	}
+	return len(p.message) - before
+}
+
+// take returns the oldest batch, or nil. release must follow.
+func (q *queue) take() *pending {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if len(q.batches) == 0 {
+		return nil
+	}
+	p := q.batches[0]
+	q.batches[0], q.batches, q.sending = nil, q.batches[1:], p.observations()
+	return p
+}
+
+func (q *queue) release(p *pending) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.spare, q.sending = p.message[:0], 0
+}
+
+// pressed reports whether the next batch should go at once. If not, hurry is left empty.
+func (q *queue) pressed() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	select {
+	case <-q.hurry:
+	default:
+	}
+	return len(q.batches) > 0 && q.batches[0].urgent
+}
+
+func (q *queue) waiting() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	n := q.sending
+	for _, p := range q.batches {
+		n += p.observations()
+	}
+	return n
+}

@@ -1,0 +1,100 @@
+package outbox
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/bus"
+)
+
+// Run returns once Close has been called and every batch is stored or given up.
+// When ctx ends, batches are given up without another try.
+func (o *Outbox) Run(ctx context.Context) {
+	var queues sync.WaitGroup
+	for partition := range o.queues {
+		queues.Go(func() { o.serve(ctx, partition) })
+	}
+	queues.Wait()
+}
+
+// Close may be called once nothing more will be added.
+func (o *Outbox) Close() { close(o.closing) }
+
+func (o *Outbox) serve(ctx context.Context, partition int) {
+	defer o.Flush(ctx, partition)
+	for q := o.queues[partition]; ; {
+		if !o.storeNext(ctx, partition) {
+			select {
+			case <-q.wake:
+				continue
+			case <-o.closing:
+				return
+			}
+		}
+		if next := o.pace.next(time.Now()); !q.pressed() {
+			select {
+			case <-time.After(time.Until(next)):
+			case <-q.hurry:
+			case <-o.closing:
+				return
+			}
+		}
+	}
+}
+
+// Flush stores all of a partition's batches at once. It must not run beside Run.
+func (o *Outbox) Flush(ctx context.Context, partition int) {
+	for o.storeNext(ctx, partition) {
+	}
+}
+
+// storeNext reports whether there was a batch.
+func (o *Outbox) storeNext(ctx context.Context, partition int) bool {
+	q := o.queues[partition]
+	p := q.take()
+	if p == nil {
+		return false
+	}
+	defer q.release(p)
+	q.serial++
+	err := o.publish(ctx, partition, o.bus.Node()+"."+strconv.Itoa(q.serial), p)
+	o.count(q, p, err)
+	for _, stored := range p.waiters {
+		stored(err)
+	}
+	o.queued.Add(-int64(len(p.message)))
+	return true
+}
+
+// publish waits out a bus that can't be reached, but not one that is full.
+func (o *Outbox) publish(ctx context.Context, partition int, id string, p *pending) error {
+	for {
+		err := o.bus.Publish(ctx, bus.Raw, partition, id, p.message)
+		if err == nil || errors.Is(err, bus.ErrFull) || ctx.Err() != nil {
+			return err
+		}
+		o.tel.Noisy.Warn("can't store observations, and will try again", zap.Int("partition", partition), zap.Error(err))
+		time.Sleep(100 * time.Millisecond)
+	}
+}
+
+func (o *Outbox) count(q *queue, p *pending, err error) {
+	if err == nil {
+		q.refusedAt.Store(0)
+		o.notifications.Add(float64(p.notifications))
+		o.polls.Add(float64(p.polls))
+		return
+	}
+	reason := DropBusUnavailable
+	if errors.Is(err, bus.ErrFull) {
+		reason = DropBusFull
+		q.refusedAt.Store(time.Now().UnixNano())
+	}
+	o.dropped.WithLabelValues(reason).Add(float64(p.observations()))
+	o.tel.Noisy.Error("the bus refused observations, so they were dropped", zap.Int("observations", p.observations()), zap.Error(err))
+}

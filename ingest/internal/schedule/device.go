@@ -1,0 +1,171 @@
+package schedule
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/ingest/internal/inventory"
+	"github.com/mibflow/mibflow/ingest/internal/poll"
+	"github.com/mibflow/mibflow/internal/config"
+)
+
+// device is a target at one address. It has a job for each profile in each
+// context, each on a schedule of its own, so that none holds up another.
+type device struct {
+	*common
+	target    *config.Target
+	address   netip.AddrPort
+	partition int
+	agent     *poll.Agent
+
+	mu       sync.Mutex
+	lease    *lease // nil while another node polls it
+	settings *inventory.Settings
+	// since is when polling began, or where the last owner stopped if handedOver.
+	// It is kept until the first survey ends, for the jobs that only that reveals.
+	since      time.Time
+	handedOver bool
+	jobs       map[jobKey]*job
+
+	surveyTimer *time.Timer
+	surveyFault *poll.Fault
+	surveyMiss  int // silent surveys in a row
+	found       findings
+	engineID    string // that its polls are exported with
+}
+
+type jobKey struct{ profile, context string }
+
+func newDevice(c *common, t *inventory.Target) *device {
+	d := &device{common: c, target: t.Config, address: t.Address, partition: c.Bus.Partition(t.Identity())}
+	d.agent = &poll.Agent{
+		Address:  t.Address,
+		Settings: poll.Settings{Timeout: d.target.Timeout, Retries: *d.target.Retries, MaxRepetitions: d.target.MaxRepetitions, AnySource: d.target.AnySource},
+		Refused:  func(reason string) { c.metrics.refused.WithLabelValues(reason).Inc() },
+		Changed: func(what string) {
+			c.tel.Noisy.Info("a device's SNMPv3 engine changed", d.fields(zap.String("change", what))...)
+		},
+	}
+	for _, other := range d.target.OtherAddresses {
+		d.agent.OtherAddresses = append(d.agent.OtherAddresses, other.Addr)
+	}
+	return d
+}
+
+// identity is the address that the device's records carry.
+func (d *device) identity() netip.Addr { return d.address.Addr().WithZone("") }
+
+func (d *device) fields(more ...zap.Field) []zap.Field {
+	fields := []zap.Field{zap.Stringer("target", d.target.Address)}
+	if d.target.Name != "" {
+		fields = append(fields, zap.String("name", d.target.Name))
+	}
+	return append(fields, more...)
+}
+
+// schedule starts polling, or goes on with new settings. since is where the
+// partition's last owner stopped, or zero.
+func (d *device) schedule(l *lease, settings *inventory.Settings, since time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	starting, changed := d.lease == nil, d.settings != settings
+	d.lease, d.settings = l, settings
+	if starting {
+		d.since, d.handedOver, d.jobs = cmp.Or(since, time.Now()), !since.IsZero(), map[jobKey]*job{}
+	}
+	if starting || (changed && d.auto()) {
+		d.found.probed = time.Time{}
+		first := newSlots(d.address.String(), d.shortestInterval()/2).soon(time.Now(), len(settings.Config.Targets), surveyRoom)
+		d.planSurvey(time.Until(first))
+	}
+	d.planJobs()
+}
+
+func (d *device) unschedule() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.surveyTimer.Stop()
+	for _, j := range d.jobs {
+		j.timer.Stop()
+	}
+	d.lease, d.jobs = nil, nil
+}
+
+func (d *device) auto() bool { return slices.Contains(d.target.Profiles, config.Auto) }
+
+func (d *device) interval(profile string) time.Duration {
+	return cmp.Or(d.target.Interval, d.settings.Config.Profiles[profile].Interval)
+}
+
+func (d *device) shortestInterval() time.Duration {
+	profiles := d.target.Profiles
+	if d.auto() {
+		profiles = append(d.settings.AutoProfiles(), profiles...)
+	}
+	shortest := time.Duration(1 << 62)
+	for _, name := range profiles {
+		if name != config.Auto {
+			shortest = min(shortest, d.interval(name))
+		}
+	}
+	return shortest
+}
+
+func (d *device) contexts() []config.Context { return mergeContexts(d.target, d.found.contexts) }
+
+// mergeContexts returns the listed contexts, and then the others that were discovered.
+func mergeContexts(t *config.Target, discovered []config.Context) []config.Context {
+	if !t.Discover && len(t.Contexts) == 0 {
+		return []config.Context{{}}
+	}
+	all := slices.Clone(t.Contexts)
+	for _, c := range discovered {
+		if !slices.ContainsFunc(t.Contexts, func(listed config.Context) bool { return listed.Name == c.Name }) {
+			all = append(all, c)
+		}
+	}
+	return all
+}
+
+// planJobs starts the jobs that are missing and stops those no longer wanted.
+func (d *device) planJobs() {
+	wanted := map[jobKey]bool{}
+	for _, c := range d.contexts() {
+		for _, profile := range d.planContext(c) {
+			wanted[jobKey{profile, c.Name}] = true
+		}
+	}
+	for key, j := range d.jobs {
+		if !wanted[key] {
+			j.timer.Stop()
+			delete(d.jobs, key)
+		}
+	}
+}
+
+// planContext starts the jobs that one context lacks, and returns its profiles.
+func (d *device) planContext(c config.Context) (profiles []string) {
+	if d.lease == nil {
+		return nil
+	}
+	for _, profile := range slices.Concat(d.target.Profiles, d.found.profiles[c.Name]) {
+		if d.settings.Config.Profiles[profile] == nil {
+			continue
+		}
+		profiles = append(profiles, profile)
+		key := jobKey{profile, c.Name}
+		if j := d.jobs[key]; j != nil && j.slots.interval == d.interval(profile) {
+			j.context = c
+			continue
+		} else if j != nil {
+			j.timer.Stop()
+		}
+		d.jobs[key] = d.startJob(profile, c)
+	}
+	return profiles
+}

@@ -1,0 +1,127 @@
+package schedule
+
+import (
+	"context"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/ingest/internal/inventory"
+	"github.com/mibflow/mibflow/ingest/internal/outbox"
+	"github.com/mibflow/mibflow/ingest/internal/poll"
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/status"
+)
+
+// How a poll ended, and why one was not made.
+const (
+	resultComplete = "complete"
+	resultPartial  = "partial"
+	resultFailed   = "failed"
+
+	skipOverrun = "overrun"
+	skipBackoff = "backoff"
+)
+
+// job polls one profile in one context of a device. The device's mutex guards it.
+type job struct {
+	profile string
+	context config.Context
+	slots   slots
+	timer   *time.Timer
+	next    time.Time
+
+	busy     bool
+	silences int // polls in a row that got no answer
+	skip     int // slots to let pass
+	last     status.Poll
+}
+
+func (d *device) startJob(profile string, c config.Context) *job {
+	j := &job{profile: profile, context: c, slots: newSlots(d.address.String()+"/"+profile+"/"+c.Name, d.interval(profile))}
+	j.next = j.slots.first(time.Now(), len(d.settings.Config.Targets))
+	// A slot that passed during the first survey is made up at once.
+	if due := j.slots.after(d.since); !d.since.IsZero() && (d.handedOver || due.Before(j.next)) {
+		j.next = due
+	}
+	j.timer = time.AfterFunc(time.Until(j.next), func() { d.fire(j) })
+	return j
+}
+
+// fire runs in the timer's own goroutine, so there are never more of them than jobs.
+func (d *device) fire(j *job) {
+	t, slow := d.begin(j)
+	if t == nil {
+		return
+	}
+	defer d.running.Done()
+	var outcome outcome
+	d.permits.run(t.ctx, slow, func() { outcome = t.run() })
+	d.end(j, outcome)
+}
+
+// begin sets the timer for the next slot, and returns this one's poll, unless it is to be skipped.
+func (d *device) begin(j *job) (t *task, slow bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.jobs[jobKey{j.profile, j.context.Name}] != j {
+		return nil, false
+	}
+	// A timer follows the monotonic clock, so it may fire just before its slot by the wall clock.
+	from := time.Now()
+	if early := j.next.Sub(from); early > 0 && early < j.slots.interval {
+		from = j.next
+	}
+	j.next = j.slots.after(from)
+	j.timer.Reset(time.Until(j.next))
+	var skipped string
+	switch {
+	case j.busy && j.silences == 0:
+		skipped = skipOverrun
+	case j.busy || j.skip > 0:
+		j.skip, skipped = max(j.skip-1, 0), skipBackoff
+	case d.Outbox.Full(d.partition):
+		skipped = outbox.DropBusFull
+	default:
+		j.busy = true
+		d.running.Add(1)
+		return &task{device: d, ctx: d.lease.ctx, settings: d.settings, profile: j.profile, context: j.context, interval: j.slots.interval}, j.silences > 0
+	}
+	d.metrics.missed.WithLabelValues(skipped).Inc()
+	return nil, false
+}
+
+// end logs only changes, so that a device that stays broken is named once.
+func (d *device) end(j *job, outcome outcome) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	j.busy = false
+	if outcome.Result == "" || outcome.Reason == poll.Stopped {
+		return
+	}
+	j.silences++
+	if !outcome.silent {
+		j.silences = 0
+	}
+	j.skip = j.slots.backoff(j.silences)
+	if outcome.Reason != j.last.Reason || (outcome.Reason != "" && outcome.Result != j.last.Result) {
+		fields := d.fields(zap.String("profile", j.profile), zap.String("context", j.context.Name))
+		if outcome.Reason == "" {
+			d.tel.Log.Info("polls are complete again", fields...)
+		} else {
+			message := map[string]string{resultComplete: "poll has a warning", resultPartial: "poll is partial", resultFailed: "poll failed"}[outcome.Result]
+			d.tel.Log.Warn(message, append(fields, zap.String("reason", outcome.Reason), zap.String("error", outcome.Error))...)
+		}
+	}
+	j.last = outcome.Poll
+}
+
+// open starts a session that is bound by the limits on a poll.
+func (d *device) open(ctx context.Context, s *inventory.Settings, access poll.Access) (session *poll.Session, end func(), err error) {
+	ctx, cancel := context.WithTimeout(ctx, s.Config.Polling.MaxDuration)
+	if session, err = d.agent.Open(ctx, access, s.Config.Polling.MaxVarbinds); err != nil {
+		cancel()
+		return nil, nil, err
+	}
+	return session, func() { session.Close(); cancel() }, nil
+}

@@ -1,0 +1,52 @@
+package schedule
+
+import (
+	"context"
+	"syscall"
+)
+
+// spareFiles is how many descriptors are left for the bus, collectors and HTTP.
+const spareFiles = 256
+
+// permits is the semaphore that bounds the running polls. Those of silent
+// devices must also hold one of slow, which has half as many, so they can't
+// starve the others.
+type permits struct{ all, slow chan struct{} }
+
+func newPermits(concurrency int) permits {
+	var files syscall.Rlimit
+	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files) == nil && files.Cur < uint64(concurrency+spareFiles) {
+		concurrency = max(int(files.Cur)-spareFiles, int(files.Cur)/4, 1) // each running poll holds a socket
+	}
+	return permits{all: make(chan struct{}, concurrency), slow: make(chan struct{}, (concurrency+1)/2)}
+}
+
+// tryAcquire takes a permit if one is free now. release must then follow.
+func (p permits) tryAcquire() bool {
+	select {
+	case p.all <- struct{}{}:
+		return true
+	default:
+		return false
+	}
+}
+
+func (p permits) release() { <-p.all }
+
+// run calls do once it has a permit, and reports whether that happened before ctx ended.
+func (p permits) run(ctx context.Context, slow bool, do func()) bool {
+	needed := []chan struct{}{p.slow, p.all}
+	if !slow {
+		needed = needed[1:]
+	}
+	for _, semaphore := range needed {
+		select {
+		case semaphore <- struct{}{}:
+			defer func() { <-semaphore }()
+		case <-ctx.Done():
+			return false
+		}
+	}
+	do()
+	return true
+}

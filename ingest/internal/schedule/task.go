@@ -1,0 +1,107 @@
+package schedule
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/ingest/internal/inventory"
+	"github.com/mibflow/mibflow/ingest/internal/poll"
+	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/status"
+)
+
+// task is one poll, from its first request until the bus has it.
+type task struct {
+	device   *device
+	ctx      context.Context
+	settings *inventory.Settings
+	profile  string
+	context  config.Context
+	interval time.Duration
+}
+
+// outcome is how a task ended.
+type outcome struct {
+	status.Poll
+	silent bool // it waited for answers, and got nothing
+}
+
+func (t *task) run() outcome {
+	d, start := t.device, time.Now()
+	marks := t.timeMarks()
+	r := d.read(t.ctx, t.settings, t.context, func(s *poll.Session) *poll.Result {
+		return s.Poll(t.settings.Plans[t.profile], marks.options())
+	})
+	outcome := outcome{Poll: status.Poll{Result: resultComplete, Time: start, Duration: time.Since(start).Seconds(), Values: r.Values()}}
+	faults := slices.Concat(r.Faults, r.Warnings)
+	if len(r.Faults) > 0 && outcome.Values == 0 {
+		outcome.Result, outcome.silent = resultFailed, r.Faults[0].Waited
+	} else if err := t.publish(r); err != nil {
+		outcome.Result = resultFailed
+		faults = slices.Insert(faults, 0, &poll.Fault{Reason: "not_stored", Detail: "its rows were dropped: " + err.Error()})
+	} else if len(r.Faults) > 0 {
+		outcome.Result = resultPartial
+	} else {
+		marks.advance(r.Uptime)
+	}
+	for _, f := range faults {
+		d.metrics.faults.WithLabelValues(f.Reason).Inc()
+	}
+	if len(faults) > 0 {
+		outcome.Reason, outcome.Error = faults[0].Reason, faults[0].Detail
+	}
+	d.metrics.polls.WithLabelValues(outcome.Result).Inc()
+	d.metrics.duration.Observe(outcome.Duration)
+	d.metrics.varbinds.Add(float64(outcome.Values))
+	d.metrics.unreadable.Add(float64(r.Unreadable))
+	d.metrics.null.Add(float64(r.Null))
+	if r.Unreadable > 0 {
+		d.tel.Noisy.Warn("left unreadable values out of a poll", d.fields(zap.String("profile", t.profile), zap.Int("values", r.Unreadable))...)
+	}
+	return outcome
+}
+
+// read runs one session in a context.
+func (d *device) read(ctx context.Context, s *inventory.Settings, c config.Context, how func(*poll.Session) *poll.Result) *poll.Result {
+	session, end, err := d.open(ctx, s, s.Access(d.target.Credential, c))
+	if err != nil {
+		return &poll.Result{Faults: []*poll.Fault{poll.AsFault(err)}}
+	}
+	defer end()
+	return how(session)
+}
+
+// publish waits for each part in turn, so a large poll is not in memory twice.
+func (t *task) publish(r *poll.Result) error {
+	d := t.device
+	header := pollHeader(r, t.profile, t.context.Name)
+	header.ID, header.Device, header.EngineID = d.Outbox.NextID(), d.identity(), d.currentEngineID(t.ctx, t.settings)
+	d.metrics.secret.Add(float64(t.settings.Withhold(r)))
+	parts, oversize := divide(header, r)
+	d.metrics.oversize.Add(float64(oversize))
+	stored := make(chan error, 1)
+	for i := range parts {
+		d.Outbox.Add(&parts[i], func(err error) { stored <- err })
+		if err := <-stored; err != nil {
+			if i > 0 {
+				for _, lost := range parts[i:] {
+					d.metrics.values.WithLabelValues("not_stored").Add(float64(len(lost.Varbinds)))
+				}
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+func pollHeader(r *poll.Result, profile, context string) batch.Header {
+	h := batch.Header{Kind: batch.Poll, Partial: len(r.Faults) > 0, Time: r.Time.UnixMilli(), Boot: r.Uptime.Boot(), Context: context, Profile: profile}
+	if r.Time.IsZero() {
+		h.Time = time.Now().UnixMilli()
+	}
+	return h
+}
