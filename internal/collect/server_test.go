@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
+	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/wiretest"
 )
 
 func next[T any](t *testing.T, c <-chan T) (v T) {
@@ -84,4 +86,13 @@ func TestReadGivesWhatWasGood(t *testing.T) {
 	_, err = ReadAll(strings.NewReader(upTime(1)+good[:20]), nil)
 	problem, _ = errors.AsType[Problem](err)
 	contains(t, problem.Text, "message at octet 76:", "after 20 of its 24 octets")
+}
+
+func TestTheCatalogReachesTheDecoder(t *testing.T) {
+	catalog, err := mib.Load([]string{"../../rfc8038/testdata/EXAMPLE-MIB.txt"}, nil)
+	equal(t, err, nil)
+	message := messageOf(0, wiretest.Template(256, 440, 4), wiretest.Objects(256, example+".1"), set(256, u32(3)))
+	records, err := ReadAll(strings.NewReader(message), catalog)
+	equal(t, err, nil)
+	equal(t, summarise(records), "exampleFans("+example+".1.0)=3")
 }
