@@ -42,7 +42,7 @@ func (b *Bus) Measure(ctx context.Context) {
 	fullest := map[Stream]uint64{}
 	// Until there is a collector, the shapers report the rows that wait for one.
 	owned, nobody := b.Owned(), Collector("")
-	if len(b.cursors.of(b.logs[Rows][0], Rows, 0)) == 0 && owned[Shaper] != nil {
+	if len(b.cursors.of(b.logs[Rows][0])) == 0 && owned[Shaper] != nil {
 		owned[nobody] = owned[Shaper]
 	} else {
 		b.metrics.waiting.DeleteLabelValues(nobody.Stage(), nobody.collector())
@@ -82,7 +82,7 @@ func (b *Bus) position(group Group, partition int) cursor {
 			return cursor{Sequence: r.handled.Load(), Handled: r.handled.Load()}
 		}
 	}
-	return b.cursors.get(b.logs[group.stream()][partition], group, partition)
+	return b.cursors.get(b.logs[group.stream()][partition], group)
 }
 
 // tally remembers how many observations each message of a group's backlog holds, so

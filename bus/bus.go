@@ -56,7 +56,7 @@ type Bus struct {
 	background sync.WaitGroup
 	stop       context.CancelFunc
 	failed     chan error
-	urgent     chan struct{} // wakes keepHouse
+	urgent     chan struct{} // wakes maintain
 }
 
 // New returns a bus that is not yet open.
@@ -86,7 +86,7 @@ func (b *Bus) Open(ctx context.Context) error {
 		b.warn("waiting for the bus", err)
 		sleep(ctx, time.Second)
 	}
-	b.background.Go(func() { b.keepHouse(life) })
+	b.background.Go(func() { b.maintain(life) })
 	if !b.config.Embedded() {
 		b.background.Go(func() { b.attend(life) })
 	}

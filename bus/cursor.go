@@ -76,28 +76,28 @@ func (c *cursors) apply(key string, value []byte) {
 	}
 }
 
-func (c *cursors) get(l *partitionLog, group Group, partition int) cursor {
+func (c *cursors) get(l *partitionLog, group Group) cursor {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.byGroup[group][partition].in(l)
+	return c.byGroup[group][l.partition].in(l)
 }
 
 // of returns the position of each group that reads this partition.
-func (c *cursors) of(l *partitionLog, stream Stream, partition int) map[Group]uint64 {
+func (c *cursors) of(l *partitionLog) map[Group]uint64 {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	positions := map[Group]uint64{}
 	for _, group := range slices.AppendSeq(slices.Clone(c.enrolled), maps.Keys(c.byGroup)) {
-		if group.stream() == stream {
-			positions[group] = c.byGroup[group][partition].in(l).Sequence
+		if group.stream() == l.kind {
+			positions[group] = c.byGroup[group][l.partition].in(l).Sequence
 		}
 	}
 	return positions
 }
 
 // slowest returns the last message that every reader is done with.
-func (c *cursors) slowest(l *partitionLog, stream Stream, partition int) uint64 {
-	positions := slices.Collect(maps.Values(c.of(l, stream, partition)))
+func (c *cursors) slowest(l *partitionLog) uint64 {
+	positions := slices.Collect(maps.Values(c.of(l)))
 	if len(positions) == 0 {
 		return 0
 	}
@@ -179,12 +179,12 @@ func (b *Bus) forgetRetired(ctx context.Context, after time.Duration) {
 }
 
 func (b *Bus) forget(ctx context.Context, group Group) (waiting int, err error) {
-	for p, l := range b.logs[Rows] {
+	for _, l := range b.logs[Rows] {
 		state, err := b.info(ctx, l)
 		if err != nil {
 			return 0, err
 		}
-		n, err := b.count(ctx, l, group, max(b.cursors.get(l, group, p).Sequence, max(state.FirstSeq, 1)-1), state.LastSeq)
+		n, err := b.count(ctx, l, group, max(b.cursors.get(l, group).Sequence, max(state.FirstSeq, 1)-1), state.LastSeq)
 		if err != nil {
 			return 0, err
 		}

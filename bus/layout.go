@@ -74,7 +74,10 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 	b.logs = map[Stream][]*partitionLog{}
 	for _, stream := range []Stream{Raw, Rows} {
 		for p := range b.config.Partitions {
-			l := &partitionLog{name: fmt.Sprintf("%s_%s_%d", b.config.Name, stream, p), subject: fmt.Sprintf("%s.%s.%d", b.config.Name, stream, p)}
+			l := &partitionLog{
+				kind: stream, partition: p,
+				name: fmt.Sprintf("%s_%s_%d", b.config.Name, stream, p), subject: fmt.Sprintf("%s.%s.%d", b.config.Name, stream, p),
+			}
 			if l.stream, err = b.stream(ctx, jetstream.StreamConfig{
 				Name: l.name, Subjects: []string{l.subject}, MaxBytes: b.streamBytes(), Discard: jetstream.DiscardNew, Replicas: replicas,
 			}); err != nil {
@@ -123,11 +126,14 @@ func (b *Bus) bucket(ctx context.Context, c jetstream.KeyValueConfig) (jetstream
 	if errors.Is(err, jetstream.ErrBucketNotFound) {
 		kv, err = b.js.CreateKeyValue(ctx, c)
 	} else if err == nil && b.config.Replicas != 0 {
-		_, err = b.stream(ctx, jetstream.StreamConfig{Name: "KV_" + c.Bucket, MaxBytes: c.MaxBytes})
+		_, err = b.stream(ctx, jetstream.StreamConfig{Name: bucketStream(c.Bucket), MaxBytes: c.MaxBytes})
 		return kv, err
 	}
 	return kv, setupError(c.Bucket, err)
 }
+
+// bucketStream names the stream that JetStream keeps a bucket in.
+func bucketStream(bucket string) string { return "KV_" + bucket }
 
 func (b *Bus) stream(ctx context.Context, c jetstream.StreamConfig) (jetstream.Stream, error) {
 	ctx, cancel := context.WithTimeout(ctx, setupTimeout)

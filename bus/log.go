@@ -21,6 +21,8 @@ const missingLimit = 10 * time.Second
 
 // partitionLog is one partition of a Stream.
 type partitionLog struct {
+	kind          Stream
+	partition     int
 	name, subject string
 	// epoch tells a stream from an earlier one of the same name, whose cursors
 	// would otherwise skip its first messages.
@@ -69,9 +71,9 @@ func (b *Bus) lost(l *partitionLog, how string) error {
 // forgetLostTails starts a new epoch for a stream that ends before one of its
 // cursors, as after a restore. New messages would get numbers that count as read.
 func (b *Bus) forgetLostTails(ctx context.Context) error {
-	for stream, logs := range b.logs {
-		for p, l := range logs {
-			furthest := slices.Max(append(slices.Collect(maps.Values(b.cursors.of(l, stream, p))), 0))
+	for _, logs := range b.logs {
+		for _, l := range logs {
+			furthest := slices.Max(append(slices.Collect(maps.Values(b.cursors.of(l))), 0))
 			state, err := b.info(ctx, l)
 			if err != nil {
 				return err

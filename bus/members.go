@@ -69,12 +69,17 @@ func (b *Bus) leave(group Group) {
 	delete(m.joined, group)
 	m.mu.Unlock()
 	_, _ = request(context.Background(), func(ctx context.Context) (bool, error) { // if this fails, the key expires
-		stream, err := b.js.Stream(ctx, "KV_"+b.leases.Bucket())
+		stream, err := b.leaseStream(ctx)
 		if err != nil {
 			return false, err
 		}
 		return true, stream.Purge(ctx, jetstream.WithPurgeSubject(b.leaseSubject(b.memberKey(group))))
 	})
+}
+
+// leaseStream is for what the bucket's own interface can't do.
+func (b *Bus) leaseStream(ctx context.Context) (jetstream.Stream, error) {
+	return b.js.Stream(ctx, bucketStream(b.leases.Bucket()))
 }
 
 func (b *Bus) leaseSubject(key string) string { return "$KV." + b.leases.Bucket() + "." + key }
@@ -95,9 +100,7 @@ func (b *Bus) attend(ctx context.Context) {
 		}
 		b.heartbeat(ctx)
 		if stream == nil {
-			stream, _ = request(ctx, func(ctx context.Context) (jetstream.Stream, error) { // tried again at the next tick
-				return b.js.Stream(ctx, "KV_"+b.leases.Bucket())
-			})
+			stream, _ = request(ctx, b.leaseStream) // tried again at the next tick
 		}
 		if stream != nil {
 			b.scan(ctx, stream)

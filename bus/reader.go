@@ -71,7 +71,7 @@ func (r *Reader) resume(ctx context.Context) error {
 	var stored cursor
 	_ = json.Unmarshal(value, &stored) // an absent or unreadable cursor is the start of the stream
 	// Either may be a moment out of date.
-	if r.saved = r.bus.cursors.get(r.log, r.group, r.partition); stored.in(r.log).Sequence > r.saved.Sequence {
+	if r.saved = r.bus.cursors.get(r.log, r.group); stored.in(r.log).Sequence > r.saved.Sequence {
 		r.saved = stored
 	}
 	r.last = r.saved.Sequence
@@ -187,7 +187,7 @@ func (r *Reader) Close() {
 	if err := r.save(context.Background()); err != nil {
 		r.bus.warn("could not store a cursor, so some messages will be read again", err)
 	} else {
-		r.bus.trim(context.Background(), r.log, r.bus.cursors.slowest(r.log, r.group.stream(), r.partition))
+		r.bus.trim(context.Background(), r.log, r.bus.cursors.slowest(r.log))
 	}
 	r.bus.mu.Lock()
 	defer r.bus.mu.Unlock()

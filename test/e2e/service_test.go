@@ -166,7 +166,7 @@ func TestAFullBusBlocksOrDropsTheOldest(t *testing.T) {
 	t.Run("block", func(t *testing.T) {
 		m, url := start(t, "block")
 		answered := sendLarge(t, m, 200)
-		if answered < 40 || answered == 200 { // the first stream alone holds 41
+		if answered < 60 || answered == 200 { // each of the two streams holds 41
 			t.Fatalf("%d informs of 50 kB were answered by a bus of 4 MiB", answered)
 		}
 		c := harness.Collect(t, url)

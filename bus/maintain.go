@@ -20,8 +20,8 @@ const (
 	stallLimit = 3 * time.Second
 )
 
-// keepHouse stores cursors, and frees what every reader has passed.
-func (b *Bus) keepHouse(ctx context.Context) {
+// maintain stores cursors, and frees what every reader has passed.
+func (b *Bus) maintain(ctx context.Context) {
 	ticker := time.NewTicker(saveEvery)
 	defer ticker.Stop()
 	for {
@@ -68,7 +68,7 @@ func (r *Reader) tidy(ctx context.Context) {
 	if !filling && time.Since(time.UnixMilli(l.trimmedAt.Load())) < trimEvery {
 		return
 	}
-	if r.bus.trim(ctx, l, r.bus.cursors.slowest(l, r.group.stream(), r.partition)) {
+	if r.bus.trim(ctx, l, r.bus.cursors.slowest(l)) {
 		r.untrimmed.Store(0)
 	}
 }
