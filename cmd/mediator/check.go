@@ -4,13 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/internal/mib"
-	"github.com/mibflow/mibflow/internal/telemetry"
 )
 
 func newCheckCommand() *cobra.Command {
@@ -29,19 +28,13 @@ status is then 1.`,
 			if o.file = cmp.Or(append(args, o.file)...); o.file == "" && cmd.Flags().NFlag() == 0 {
 				return errors.New("check needs --config FILE")
 			}
-			roles, err := o.roles()
+			s, err := o.setup()
 			if err != nil {
 				return err
 			}
-			c, err := o.read(roles)
-			if err != nil {
-				return err
-			}
-			faults := 0
-			if err := c.Validate(roles, func(mib.Fault) { faults++ }); err != nil {
-				return err
-			}
-			if _, err := newNode(c, roles, telemetry.New(zap.NewNop())); err != nil {
+			c, faults := s.Config, 0
+			s.OnFault(func(mib.Fault) { faults++ })
+			if _, err := newMediator(s, io.Discard); err != nil {
 				return err
 			}
 			out := cmd.OutOrStdout()

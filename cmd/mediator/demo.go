@@ -15,7 +15,7 @@ import (
 	"github.com/mibflow/mibflow/internal/collect"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
-	"github.com/mibflow/mibflow/internal/telemetry"
+	"github.com/mibflow/mibflow/internal/setup"
 )
 
 type demoOptions struct {
@@ -65,22 +65,26 @@ func (o *demoOptions) run(ctx context.Context, stop func(), out, logs io.Writer)
 		return err
 	}
 	defer collector.Close()
-	c, err := network.Config(dir, o.http, o.listen, "tcp://"+collector.URL().Address)
+	s, err := setup.New(func() (*config.Config, error) {
+		return network.Config(dir, o.http, o.listen, "tcp://"+collector.URL().Address)
+	}, config.AllRoles())
 	if err != nil {
 		return err
 	}
-	log, _ := newLogger(c.Log, logs)
-	n, err := newNode(c, config.AllRoles(), telemetry.New(log))
+	m, err := newMediator(s, logs)
 	if err != nil {
 		return err
 	}
-	// The collector outlives the node, to take what the drain delivers.
+	// The collector outlives the mediator, to take what the drain delivers.
 	collecting, stopCollector := context.WithCancel(context.WithoutCancel(ctx))
 	var serving sync.WaitGroup
 	var collectErr, trapErr error
-	err = n.run(ctx, func(ctx context.Context) {
-		traps := n.ingest.Addresses()[0]
-		fmt.Fprint(out, network.Banner(n.address, traps))
+	serving.Go(func() {
+		if m.Ready(ctx) != nil {
+			return
+		}
+		traps := m.TrapAddresses()[0]
+		fmt.Fprint(out, network.Banner(m.HTTPAddress(), traps))
 		serving.Go(func() { collectErr = collector.Serve(collecting); stop() })
 		if o.duration > 0 {
 			defer time.AfterFunc(o.duration, stop).Stop()
@@ -88,6 +92,8 @@ func (o *demoOptions) run(ctx context.Context, stop func(), out, logs io.Writer)
 		trapErr = network.Flap(ctx, traps)
 		stop()
 	})
+	err = m.Run(ctx)
+	stop()
 	stopCollector()
 	serving.Wait()
 	return errors.Join(err, collectErr, trapErr)

@@ -14,6 +14,7 @@ import (
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/ipfix/content"
 	"github.com/mibflow/mibflow/internal/secret"
+	"github.com/mibflow/mibflow/internal/setup"
 )
 
 // communityVariable keeps the community out of the process list.
@@ -55,18 +56,15 @@ func (o *options) register(cmd *cobra.Command) {
 	_ = cmd.RegisterFlagCompletionFunc("roles", cobra.FixedCompletions(o.roleNames, cobra.ShellCompDirectiveNoFileComp))
 }
 
-func (o *options) roles() (roles config.Roles, err error) {
-	for _, name := range o.roleNames {
-		role, known := map[string]*bool{"ingest": &roles.Ingest, "shaper": &roles.Shaper, "egress": &roles.Egress}[strings.TrimSpace(name)]
-		if !known {
-			return roles, fmt.Errorf("--roles: unknown role %q; allowed: ingest, shaper, egress", name)
-		}
-		*role = true
+// setup reads the configuration, and does not validate it.
+func (o *options) setup() (*setup.Setup, error) {
+	roles, err := config.ParseRoles(o.roleNames)
+	if err != nil {
+		return nil, fmt.Errorf("--roles: %w", err)
+	} else if roles == (config.Roles{}) {
+		return nil, errors.New("--roles names no role; allowed: ingest, shaper, egress")
 	}
-	if roles == (config.Roles{}) {
-		err = errors.New("--roles names no role; allowed: ingest, shaper, egress")
-	}
-	return roles, err
+	return setup.New(func() (*config.Config, error) { return o.read(roles) }, roles)
 }
 
 // read returns the configuration before validation.

@@ -2,14 +2,17 @@ package main
 
 import (
 	"context"
+	"io"
 	"os"
 	"os/signal"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/mibflow/mibflow"
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/setup"
 	"github.com/mibflow/mibflow/internal/telemetry"
-	"github.com/mibflow/mibflow/internal/watch"
 )
 
 func newRunCommand() *cobra.Command {
@@ -32,29 +35,38 @@ the intake and delivers what was received.`,
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
 			go governMemory(cmd.Context())
-			roles, err := o.roles()
+			s, err := o.setup()
 			if err != nil {
 				return err
 			}
-			c, err := o.read(roles)
+			m, err := newMediator(s, cmd.ErrOrStderr())
 			if err != nil {
 				return err
 			}
-			log, level := newLogger(c.Log, cmd.ErrOrStderr())
-			tel := telemetry.New(log)
-			watcher := watch.New(c.Files)
-			if err := c.Validate(roles, logMIBFault(tel.Noisy)); err != nil {
-				return err
-			}
-			logWarnings(log, c, roles)
-			n, err := newNode(c, roles, tel)
-			if err != nil {
-				return err
-			}
-			r := newReloader(n, &o, level, watcher)
-			return n.run(cmd.Context(), func(ctx context.Context) { r.run(ctx, hangups) })
+			go reloadOn(cmd.Context(), hangups, m)
+			return m.Run(cmd.Context())
 		},
 	}
 	o.register(cmd)
 	return cmd
+}
+
+// newMediator validates a configuration, and wires a mediator that logs as its log keys say.
+func newMediator(s *setup.Setup, logs io.Writer) (*mibflow.Mediator, error) {
+	log, level := newLogger(s.Config.Log, logs)
+	s.Log, s.Version, s.Reloaded = log, buildVersion(), func(c *config.Config) { setLevel(level, c.Log) }
+	if err := s.Validate(); err != nil {
+		s.OnFault(setup.LogFaults(telemetry.New(log).Noisy)) // they may be why a name is unknown
+		return nil, err
+	}
+	return mibflow.New((*mibflow.Config)(setup.Hide(s)), mibflow.Options{})
+}
+
+func reloadOn(ctx context.Context, hangups <-chan os.Signal, m *mibflow.Mediator) {
+	if m.Ready(ctx) != nil {
+		return
+	}
+	for range hangups {
+		_ = m.Reload() // it logs and counts a refusal
+	}
 }

@@ -4,21 +4,16 @@ import (
 	"cmp"
 	"fmt"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
+
+	"github.com/mibflow/mibflow/internal/setup"
 )
 
 // version is set by the release build, with -ldflags "-X main.version=...".
 var version string
 
-func buildVersion() string {
-	module := ""
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "(devel)" {
-		module = info.Main.Version
-	}
-	return cmp.Or(version, module, "devel")
-}
+func buildVersion() string { return cmp.Or(version, setup.ModuleVersion()) }
 
 func newVersionCommand() *cobra.Command {
 	return &cobra.Command{

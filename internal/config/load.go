@@ -25,6 +25,18 @@ type Roles struct{ Ingest, Shaper, Egress bool }
 // AllRoles is the whole pipeline in one process.
 func AllRoles() Roles { return Roles{true, true, true} }
 
+// ParseRoles returns the roles with these names.
+func ParseRoles[Name ~string](names []Name) (roles Roles, err error) {
+	for _, name := range names {
+		role, known := map[string]*bool{"ingest": &roles.Ingest, "shaper": &roles.Shaper, "egress": &roles.Egress}[strings.TrimSpace(string(name))]
+		if !known {
+			return roles, fmt.Errorf("unknown role %q; allowed: ingest, shaper, egress", name)
+		}
+		*role = true
+	}
+	return roles, nil
+}
+
 // Read reads a file for a process with these roles. It returns an error only
 // where nothing could be read; Validate reports the other mistakes.
 func Read(file string, roles Roles) (*Config, error) {

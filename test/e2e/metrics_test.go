@@ -205,8 +205,12 @@ func TestDocsNameEveryMetricInTheSource(t *testing.T) {
 		return found
 	}
 	var defined []string
+	sources, _ := filepath.Glob("../../*.go")
 	for _, dir := range []string{"bus", "cmd", "contexts", "egress", "ingest", "internal", "shaper"} {
-		if err := filepath.WalkDir("../../"+dir, func(path string, _ fs.DirEntry, err error) error {
+		sources = append(sources, "../../"+dir)
+	}
+	for _, source := range sources {
+		if err := filepath.WalkDir(source, func(path string, _ fs.DirEntry, err error) error {
 			if strings.HasSuffix(path, ".go") && !strings.HasSuffix(path, "_test.go") {
 				defined = append(defined, names(`\b(?:[cC]ounter|Gauge|Histogram)\("(\w+)", `, metricsRead(t, path))...)
 			}

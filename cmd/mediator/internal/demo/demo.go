@@ -88,7 +88,7 @@ func (n *Network) Close() {
 	n.legacyAgent.Close()
 }
 
-// Config returns a valid configuration for a mediator that watches the devices.
+// Config returns the configuration of a mediator that watches the devices.
 func (n *Network) Config(dataDir, http, traps, collector string) (*config.Config, error) {
 	if traps == "" {
 		traps = "127.0.0.1:0"
@@ -98,20 +98,20 @@ func (n *Network) Config(dataDir, http, traps, collector string) (*config.Config
 		}
 	}
 	text := fmt.Appendf(nil, configuration, dataDir, http, traps, n.routerAgent.Addr(), n.legacyAgent.Addr(), collector)
-	c, err := config.Parse("", text, config.AllRoles())
-	if err != nil {
-		return nil, err
-	}
-	return c, c.Validate(config.AllRoles(), nil)
+	return config.Parse("", text, config.AllRoles())
 }
 
 // Banner says what the demo is, and how to take part.
-func (n *Network) Banner(console string, traps netip.AddrPort) string {
+func (n *Network) Banner(http, traps netip.AddrPort) string {
+	console := "off"
+	if http.IsValid() {
+		console = "http://" + http.String()
+	}
 	return fmt.Sprintf(`mibflow demo: SNMP in, through JetStream, IPFIX out. Ctrl-C stops it.
 
   Router    core1 at %s, SNMPv3, with the OSPF instances ospf1 and ospf2
   Switch    access1 at %s, SNMPv2c
-  Console   http://%s
+  Console   %s
   Your trap snmptrap -v2c -c %s %s '' 1.3.6.1.6.3.1.1.5.1
 
 These are the IPFIX records, as the built-in collector decodes them:

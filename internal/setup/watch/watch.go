@@ -5,6 +5,7 @@ package watch
 
 import (
 	"encoding/binary"
+	"maps"
 	"os"
 	"path/filepath"
 	"strings"
@@ -32,6 +33,9 @@ func New(paths []string) *Files {
 	f.Watch(paths)
 	return f
 }
+
+// Clone returns a set that has seen the same, and is watched apart.
+func (f *Files) Clone() *Files { return &Files{seen: maps.Clone(f.seen)} }
 
 // Watch replaces the set, and takes the paths as they are now.
 func (f *Files) Watch(paths []string) {

@@ -1,0 +1,133 @@
+package mibflow
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/bus"
+	"github.com/mibflow/mibflow/internal/setup"
+)
+
+// Run serves until ctx ends or a stage fails, and then drains: it stops taking
+// input, and delivers what it has for up to drain_timeout. The rest stays on the
+// bus for the next run. It returns nil after a stop that ctx asked for.
+func (m *Mediator) Run(ctx context.Context) error {
+	if err := m.check(ctx); err != nil {
+		return err
+	}
+	if m.ran.Swap(true) {
+		return errors.New("a Mediator runs only once: make another with New")
+	}
+	defer close(m.done)
+	m.setup.OnFault(setup.LogFaults(m.tel.Noisy))
+	m.logWarnings(m.config.Load())
+	if m.err = m.register(); m.err == nil {
+		m.err = m.serve(ctx)
+	}
+	return m.err
+}
+
+func (m *Mediator) serve(ctx context.Context) error {
+	stopHTTP, err := m.start(ctx)
+	defer stopHTTP()
+	if err != nil && ctx.Err() != nil {
+		return nil // told to stop while waiting for the bus
+	} else if err != nil {
+		return err
+	}
+	defer m.bus.Close()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	var stopIngest, stopShaper, stopEgress = idle, idle, idle
+	if m.egress != nil {
+		stopEgress = launch(stop, m.egress.Run)
+	}
+	if m.shaper != nil {
+		stopShaper = launch(stop, func(ctx context.Context) error { m.shaper.Run(ctx); return nil })
+	}
+	if m.ingest != nil {
+		stopIngest = launch(stop, m.ingest.Run)
+	}
+	m.serving.Store(true)
+	m.tel.Log.Info("running", zap.String("version", m.version), zap.Int("partitions", m.bus.Partitions()))
+	close(m.ready)
+	var watcher sync.WaitGroup
+	watcher.Go(func() { m.watchFiles(ctx) })
+	select {
+	case <-ctx.Done():
+	case err = <-m.bus.Failed():
+		stop()
+	}
+	m.serving.Store(false)
+	watcher.Wait()
+	m.reloads.mu.Lock() // one that has begun ends before the stages stop
+	defer m.reloads.mu.Unlock()
+	return errors.Join(err, m.drain(stopIngest, stopShaper, stopEgress))
+}
+
+// start opens the bus and the sockets. After an error, only the HTTP server may be left to stop.
+func (m *Mediator) start(ctx context.Context) (stopHTTP func(), err error) {
+	stopHTTP = func() {}
+	// An external bus may be long in coming, and probes must be answered meanwhile.
+	// An embedded one goes first, so that a second process is told about data_dir.
+	embedded := m.config.Load().Bus.Embedded()
+	if !embedded {
+		if stopHTTP, err = m.serveHTTP(); err != nil {
+			return stopHTTP, err
+		}
+	}
+	if err = m.bus.Open(ctx); err != nil {
+		return stopHTTP, err
+	}
+	if err = m.bus.Answer(m.console.Answer); err == nil && embedded {
+		stopHTTP, err = m.serveHTTP()
+	}
+	if err == nil && m.egress != nil {
+		err = m.egress.Start(ctx)
+	}
+	if err == nil && m.ingest != nil {
+		err = m.ingest.Start(ctx)
+	}
+	if err != nil {
+		m.bus.Close()
+	}
+	return stopHTTP, err
+}
+
+// drain stops the intake first, and each later stage once it has passed on what
+// came before. Whatever misses the deadline stays on the bus.
+func (m *Mediator) drain(stopIngest, stopShaper, stopEgress func() error) error {
+	m.tel.Log.Info("draining")
+	c := m.config.Load()
+	ctx, cancel := context.WithTimeout(context.Background(), c.Drain)
+	defer cancel()
+	start := time.Now()
+	err := stopIngest()
+	m.bus.CatchUp(ctx, bus.Raw)
+	err = errors.Join(err, stopShaper())
+	m.bus.CatchUp(ctx, bus.Rows)
+	err = errors.Join(err, stopEgress())
+	m.tel.Log.Info("stopped", zap.Duration("drain", time.Since(start).Round(time.Millisecond)))
+	return err
+}
+
+func idle() error { return nil }
+
+// launch runs a stage, and returns the function that stops it and gives its
+// error. ended is called if the stage returns, for whichever reason.
+func launch(ended func(), run func(context.Context) error) (stop func() error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	result := make(chan error, 1)
+	go func() {
+		result <- run(ctx)
+		ended()
+	}()
+	return func() error {
+		cancel()
+		return <-result
+	}
+}
