@@ -106,12 +106,23 @@ func (e *embedded) free() uint64 {
 	return free
 }
 
+// reserve returns what is free on the disk, and how much of that new input may not have.
+func (e *embedded) reserve() (free, reserve uint64) {
+	free, total := e.usage()
+	return free, min(32<<20, total/4)
+}
+
+// pressure rises from 0 to 1 as the last room for new input, twice the reserve, is used up.
+func (e *embedded) pressure() float64 {
+	free, reserve := e.reserve()
+	return min(max(3-float64(free)/float64(reserve), 0)/2, 1)
+}
+
 // room refuses a message before the disk does, because a failed write stops
 // JetStream. New input is refused first, so that what is stored can still move
 // on, and cursors can still be written to free it.
 func (e *embedded) room(stream Stream, size int) error {
-	free, total := e.usage()
-	reserve := min(32<<20, total/4)
+	free, reserve := e.reserve()
 	if stream == Rows {
 		reserve /= 2
 	}

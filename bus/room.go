@@ -8,6 +8,21 @@ import (
 	"github.com/mibflow/mibflow/internal/config"
 )
 
+// Fill returns how much of a partition's room holds messages that a reader still
+// needs, from 0 to 1. On the embedded bus, a disk that is filling counts too. It asks JetStream.
+func (b *Bus) Fill(ctx context.Context, stream Stream, partition int) (float64, error) {
+	l := b.logs[stream][partition]
+	state, err := b.info(ctx, l)
+	if err == nil && int64(state.Bytes) > b.streamBytes()/4 && b.trimRead(ctx, l) {
+		state, err = b.info(ctx, l)
+	}
+	fill := float64(state.Bytes) / float64(b.streamBytes())
+	if b.server != nil {
+		fill = max(fill, b.server.pressure())
+	}
+	return min(fill, 1), err
+}
+
 // freeRoom frees what it may after a message for l was refused, and reports
 // whether it freed any. What costs nobody anything goes first.
 func (b *Bus) freeRoom(ctx context.Context, l *partitionLog, size int) bool {

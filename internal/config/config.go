@@ -57,6 +57,7 @@ type HTTP struct {
 const (
 	Block      = "block"
 	DropOldest = "drop_oldest"
+	Isolate    = "isolate"
 )
 
 // Bus configures the JetStream bus.
@@ -64,7 +65,7 @@ type Bus struct {
 	URL             Secret        `yaml:"url" doc:"NATS servers, separated by commas. Without it, JetStream runs inside the process."`
 	Name            string        `yaml:"name" doc:"The prefix of streams, buckets and subjects, so that installations can share a NATS account."`
 	Partitions      int           `yaml:"partitions" range:"1,256" doc:"How many partitions the devices are spread over. The bus stores it, and every node must agree."`
-	WhenFull        string        `yaml:"when_full" enum:"block,drop_oldest" doc:"Whether a full bus refuses new input, or discards the backlog of the collector that lags."`
+	WhenFull        string        `yaml:"when_full" enum:"block,isolate,drop_oldest" doc:"What a full bus does. block refuses new input. isolate discards a collector's oldest backlog while another keeps up, and otherwise blocks. drop_oldest always discards it."`
 	MaxBytes        Size          `yaml:"max_bytes" doc:"The room on the bus, divided evenly among its two streams a partition."`
 	Replicas        int           `yaml:"replicas" range:"0,5" doc:"Copies of each stream. 0 means three on a NATS cluster and one otherwise."`
 	ForgetCollector time.Duration `yaml:"forget_collector_after" doc:"How long the backlog of a collector that no egress node lists is kept, while there is room."`
