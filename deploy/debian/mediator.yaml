@@ -4,6 +4,10 @@
 
 data_dir: /var/lib/mediator/bus
 
+bus:
+  # A dead collector loses its oldest backlog, and does not stop the others.
+  when_full: isolate
+
 # There is no default community. Put yours in this file.
 #credentials:
 #  devices: {version: 2c, community_file: /etc/mediator/community}

@@ -8,6 +8,8 @@ bus:
   user: mediator
   password_file: /run/secrets/bus-password
   replicas: 3
+  # A dead collector loses its oldest backlog, and does not stop the others.
+  when_full: isolate
 
 credentials:
   devices: {version: 2c, community_file: /run/secrets/community}

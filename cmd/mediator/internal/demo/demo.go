@@ -28,6 +28,7 @@ const configuration = `
 data_dir: %q
 http: {listen: %q}
 log: {level: warn}
+bus: {when_full: isolate}
 credentials:
   legacy: {version: 2c, community: ` + community + `}
   ops: {version: 3, user: ops, auth: SHA-256, auth_password: ` + password + `, priv: AES, priv_password: ` + password + `}

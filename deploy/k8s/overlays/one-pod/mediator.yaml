@@ -7,6 +7,8 @@ http:
 
 bus:
   max_bytes: 2GiB
+  # A dead collector loses its oldest backlog, and does not stop the others.
+  when_full: isolate
 
 credentials:
   devices: {version: 2c, community_file: /run/secrets/snmp/community}

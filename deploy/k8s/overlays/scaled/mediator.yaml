@@ -11,6 +11,8 @@ bus:
   partitions: 8
   replicas: 3
   max_bytes: 4GiB
+  # A dead collector loses its oldest backlog, and does not stop the others.
+  when_full: isolate
 
 credentials:
   devices: {version: 2c, community_file: /run/secrets/snmp/community}
