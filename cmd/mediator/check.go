@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/mib"
 )
 
@@ -19,8 +20,8 @@ func newCheckCommand() *cobra.Command {
 		Use:   "check",
 		Short: "Validate a configuration, and open nothing",
 		Long: `Validate a configuration with the files that it names, exactly as run would, but
-open no socket and no bus. Every mistake is listed with its line, and the exit
-status is then 1.`,
+open no socket and no bus. Mistakes are listed with their lines, up to 100, and
+the exit status is then 1.`,
 		Example: `  mediator check --config mediator.yaml
   mediator check --config mediator.yaml --targets`,
 		Args: cobra.MaximumNArgs(1),
@@ -48,6 +49,10 @@ status is then 1.`,
 			}, ", "))
 			for _, warning := range c.Warnings {
 				fmt.Fprintln(cmd.ErrOrStderr(), "note:", warning)
+			}
+			if len(c.Collectors) > 1 && c.Bus.WhenFull == config.Block && !c.WhenFullChosen {
+				fmt.Fprintln(cmd.ErrOrStderr(), "note: once the bus is full, a dead collector stops the others too. "+
+					"With bus: {when_full: isolate} only the dead one loses data; write when_full: block to keep it as it is")
 			}
 			if faults > 0 {
 				fmt.Fprintf(cmd.ErrOrStderr(), "note: the MIB files that were read have %s, which 'mediator mib check' lists\n", plural(faults, "fault"))

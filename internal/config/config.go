@@ -1,5 +1,5 @@
-// Package config reads and validates the configuration file. It reports every
-// mistake at once, each with its line.
+// Package config reads and validates the configuration file. It reports the
+// mistakes all at once, each with its line.
 //
 // A field's yaml tag is its key, and its doc tag is its description in the JSON
 // Schema and the reference page.
@@ -34,6 +34,8 @@ type Config struct {
 	Files []string
 	// Warnings are what Validate accepted on a guess.
 	Warnings []Problem
+	// WhenFullChosen says that the file has bus.when_full. Validate sets it.
+	WhenFullChosen bool
 
 	source source
 }

@@ -1,10 +1,8 @@
 package config
 
 import (
-	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"reflect"
 	"slices"
@@ -49,7 +47,7 @@ func foldHeading(heading string) string {
 
 // sheet is a CSV file whose header row has been found.
 type sheet struct {
-	*csv.Reader
+	*rowReader
 	headings []string
 	keys     []string // by column; "" for one of the user's own
 	line     int
@@ -60,15 +58,13 @@ type sheet struct {
 func findHeader(text string) (best *sheet) {
 	names, most := columnNames(), 0
 	for _, separator := range ",;\t|" {
-		s := &sheet{Reader: csv.NewReader(strings.NewReader(text))}
-		s.Comma, s.FieldsPerRecord, s.TrimLeadingSpace = separator, -1, separator != '\t'
-		s.LazyQuotes = true // for 19" rack, and ="0123"
+		s := &sheet{rowReader: newRowReader(text, separator)}
 		for range maxTitleLines {
-			row, err := s.Read()
-			if errors.Is(err, io.EOF) {
+			row, err := s.next()
+			if err != nil {
 				break
 			}
-			if known := s.tryHeader(row, names); err == nil && known > 0 {
+			if known := s.tryHeader(row, names); known > 0 {
 				if score := 100*known + len(row); score > most {
 					best, most = s, score
 					s.line, _ = s.FieldPos(0)
@@ -108,7 +104,7 @@ func (s *sheet) tryHeader(row []string, names map[string]string) (known int) {
 
 // readTargetsFile appends the file's targets, and returns the key of each.
 func (v *validator) readTargetsFile() (paths []string) {
-	data, err := readFile(string(v.TargetsFile))
+	data, err := textfile.Read(string(v.TargetsFile), maxSheetMiB)
 	if err != nil {
 		v.fail("targets_file", "%v", err)
 		return nil
@@ -120,19 +116,28 @@ func (v *validator) readTargetsFile() (paths []string) {
 		v.failRow(1, "no header row names an address column in the first %d lines", maxTitleLines)
 		return nil
 	}
+	v.csvSecrets = slices.Contains(s.keys, columnCommunity)
 	v.checkHeader(s)
-	for {
-		row, err := s.Read()
+	if !v.fits(s) {
+		return nil
+	}
+	for !v.done() {
+		row, err := s.next()
+		if errors.Is(err, errLongRow) {
+			v.failRow(s.startLine(), "the row passes the limit of %s: look for a quote on this line that is never closed", Size(maxRow))
+		}
 		if err != nil {
-			return paths // with lazy quotes and rows of any length, the only error is the end
+			break
 		}
 		line, _ := s.FieldPos(0)
 		if s.swallows(row) {
 			v.failRow(line, "a quote on this line is never closed, so it takes in the rows after it")
 		} else if t := v.readRow(s, row, line, guessed); t != nil {
 			v.Targets, paths = append(v.Targets, t), append(paths, item("targets_file", line))
+			v.admit(t, paths[len(paths)-1])
 		}
 	}
+	return paths
 }
 
 // swallows reports whether a cell has taken in later rows. A note may well have
@@ -152,7 +157,7 @@ func (s *sheet) swallows(row []string) bool {
 func listColumns() []string { return []string{"profiles", "contexts", "other_addresses"} }
 
 func (v *validator) failRow(line int, format string, args ...any) {
-	v.problems = append(v.problems, Problem{File: v.csv, Line: line, Message: fmt.Sprintf(format, args...)})
+	v.add(Problem{File: v.csv, Line: line, Message: fmt.Sprintf(format, args...)})
 }
 
 // checkHeader lets the user's own columns pass, but not a near miss of ours.
@@ -160,6 +165,9 @@ func (v *validator) checkHeader(s *sheet) {
 	long := maps.Clone(columnNames())
 	maps.DeleteFunc(long, func(heading, _ string) bool { return len(heading) < 7 || heading == "context" || heading == "contexts" })
 	for i, key := range s.keys {
+		if v.done() {
+			return
+		}
 		heading := foldHeading(s.headings[i])
 		if key != "" && slices.Index(s.keys, key) < i {
 			v.failRow(s.line, "columns %d and %d both give the %s", slices.Index(s.keys, key)+1, i+1, key)

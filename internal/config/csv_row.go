@@ -17,7 +17,7 @@ func (v *validator) readRow(s *sheet, row []string, line int, guessed bool) *Tar
 	cells := map[string]string{}
 	repeatsHeader := true
 	for i, cell := range row {
-		if cell = strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }); cell == "" {
+		if cell = trimCell(cell); cell == "" {
 			continue
 		} else if i == 0 && cell[0] == '#' {
 			return nil
@@ -41,7 +41,7 @@ func (v *validator) readRow(s *sheet, row []string, line int, guessed bool) *Tar
 	for _, key := range slices.Sorted(maps.Keys(cells)) {
 		doubtful := guessed && key != "" && strings.ContainsFunc(cells[key], func(r rune) bool { return r > unicode.MaxASCII })
 		if doubtful && key == "name" && v.Warnings == nil { // a garbled label is no reason to stop polling
-			v.Warnings = []Problem{{v.csv, line, key, "is not UTF-8, so the file's names were read as Windows-1252; if they look wrong, save it as CSV UTF-8"}}
+			v.Warnings = []Problem{{File: v.csv, Line: line, Key: key, Message: "is not UTF-8, so the file's names were read as Windows-1252; if they look wrong, save it as CSV UTF-8"}}
 		}
 		if doubtful && key != "name" {
 			v.fail(path+"."+key, "has text that is not UTF-8, so its octets are ambiguous: save the file as CSV UTF-8")
@@ -51,6 +51,10 @@ func (v *validator) readRow(s *sheet, row []string, line int, guessed bool) *Tar
 	}
 	v.rowCredential(t, path, cells)
 	return t
+}
+
+func trimCell(cell string) string {
+	return strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' })
 }
 
 func setCell(t *Target, key string, cells map[string]string) error {
@@ -98,6 +102,7 @@ func (v *validator) rowCredential(t *Target, path string, cells map[string]strin
 			c.Name += path
 		}
 		c.validate(v, path)
+		v.secrets = append(v.secrets, c.Community)
 		v.rowCredentials[c.Name], t.Credential = c, c.Name
 	}
 }

@@ -1,10 +1,11 @@
 package config
 
 import (
-	"os"
+	"cmp"
 	"path/filepath"
 	"reflect"
 	"strings"
+	"sync"
 
 	"go.yaml.in/yaml/v3"
 
@@ -18,9 +19,18 @@ import (
 type decoder struct {
 	*Config
 	roles Roles
-	// budget bounds the nodes visited, which aliases can multiply without limit.
-	budget int
+	// Aliases may name one long list, or one file, for thousands of targets. Each is read once.
+	lists       map[decodedList]reflect.Value
+	secretFiles map[Path]Secret
 }
+
+type decodedList struct {
+	node *yaml.Node
+	as   reflect.Type
+}
+
+// longList is the length from which a list is worth remembering.
+const longList = 8
 
 // defaulter is a struct in a list or map that starts from more than zero values.
 type defaulter interface{ setDefaults() }
@@ -31,12 +41,19 @@ type key struct {
 	reflect.StructField
 }
 
+// keysByType saves reading a struct's tags again for every target.
+var keysByType sync.Map
+
 func keysOf(t reflect.Type) (keys []key) {
+	if known, found := keysByType.Load(t); found {
+		return known.([]key)
+	}
 	for i := range t.NumField() {
 		if name := t.Field(i).Tag.Get("yaml"); name != "" {
 			keys = append(keys, key{name, t.Field(i)})
 		}
 	}
+	keysByType.Store(t, keys)
 	return keys
 }
 
@@ -48,7 +65,7 @@ func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string, tag reflect
 	if v.Kind() == reflect.Pointer {
 		v = allocate(v)
 	}
-	if !d.spend() {
+	if d.source.done() {
 		return
 	}
 	if d.source.lines[path] == 0 {
@@ -77,13 +94,6 @@ func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string, tag reflect
 	}
 }
 
-func (d *decoder) spend() bool {
-	if d.budget--; d.budget < 0 {
-		d.source.fail("", "the file's aliases expand too far")
-	}
-	return d.budget >= 0
-}
-
 func allocate(pointer reflect.Value) reflect.Value {
 	if pointer.IsNil() {
 		pointer.Set(reflect.New(pointer.Type().Elem()))
@@ -101,18 +111,26 @@ func (d *decoder) list(n *yaml.Node, v reflect.Value, path string, tag reflect.S
 		items = []*yaml.Node{n}
 	}
 	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
+	id, mistakes := decodedList{n, v.Type()}, len(d.source.problems)
+	if earlier, found := d.lists[id]; found {
+		reflect.Copy(v, earlier)
+		return
+	}
 	for i, node := range items {
 		d.decode(node, v.Index(i), item(path, i), tag)
 		if node.ShortTag() == "!!null" && node.Value == "" {
 			d.source.fail(item(path, i), "is empty")
 		}
 	}
+	if len(items) >= longList && len(d.source.problems) == mistakes && v.Type().Elem().Kind() != reflect.Pointer {
+		d.lists[id] = v
+	}
 }
 
 // pairs visits a mapping's keys, and then those it merges in with <<.
 func (d *decoder) pairs(n *yaml.Node, path string, visit func(name string, value *yaml.Node)) {
 	seen := map[string]int{}
-	for queue := []*yaml.Node{n}; len(queue) > 0 && d.spend(); queue = queue[1:] {
+	for queue := []*yaml.Node{n}; len(queue) > 0 && !d.source.done(); queue = queue[1:] {
 		m := queue[0]
 		switch m.Kind {
 		case yaml.AliasNode:
@@ -168,8 +186,8 @@ func (d *decoder) field(name string, n *yaml.Node, v reflect.Value, path string)
 	}
 	if takesSecrets && (n.ShortTag() == "!!null" || strings.ContainsAny(name, ": ")) {
 		// In {community: a,b} or {community:ab}, what YAML takes for a key is a secret.
-		d.source.problems = append(d.source.problems, Problem{d.source.file, d.source.lines[at], path,
-			"has an unknown key without a value: put a space after each colon, and quotes around a value with a comma"})
+		d.source.add(Problem{File: d.source.file, Line: d.source.lines[at], Key: path,
+			Message: "has an unknown key without a value: put a space after each colon, and quotes around a value with a comma"})
 		return
 	}
 	d.source.fail(at, "%s", unknown("key", name, allowed))
@@ -183,22 +201,37 @@ func (d *decoder) secret(n *yaml.Node, v reflect.Value, path string, fromFile bo
 	if d.source.lines[path] != 0 && d.source.lines[path+"_file"] != 0 {
 		d.source.fail(path, "is given both directly and through a file")
 	}
-	if !fromFile {
+	if fromFile {
+		var file Path
+		d.decode(n, reflect.ValueOf(&file).Elem(), path+"_file", "")
+		v.Set(reflect.ValueOf(d.secretFile(file, path)))
+	} else {
 		d.decode(n, v, path, "")
-		return
 	}
-	var file Path
-	d.decode(n, reflect.ValueOf(&file).Elem(), path+"_file", "")
-	data, err := os.ReadFile(string(file))
+	d.source.secrets = append(d.source.secrets, v.Interface().(Secret))
+}
+
+func (d *decoder) secretFile(file Path, path string) Secret {
+	if known, found := d.secretFiles[file]; found || d.source.done() {
+		return known
+	}
+	data, err := textfile.Read(string(file), maxSecretMiB)
 	if err != nil {
-		d.source.fail(path+"_file", "%v", err)
+		if !d.source.failed[path+"_file"] {
+			d.source.fail(path+"_file", "%v", err)
+			// People put the secret itself in place of its file's name.
+			last := &d.source.problems[len(d.source.problems)-1]
+			last.public = strings.ReplaceAll(err.Error(), cmp.Or(string(file), hidden), hidden)
+		}
 		d.source.failed[path] = true
+		return Secret{}
 	}
 	text, guessed := textfile.Decode(data)
 	if guessed {
 		text = string(data) // a secret is octets, so don't convert what may be no text
 	}
-	v.Set(reflect.ValueOf(secret.New(strings.TrimRight(text, "\r\n"))))
+	d.secretFiles[file] = secret.New(strings.TrimRight(text, "\r\n"))
+	return d.secretFiles[file]
 }
 
 func (d *decoder) path(name string) Path {

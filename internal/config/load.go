@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"reflect"
 	"regexp"
 	"strconv"
@@ -15,9 +14,6 @@ import (
 
 	"github.com/mibflow/mibflow/internal/textfile"
 )
-
-// maxFileSize bounds the configuration file and the targets file.
-const maxFileSize = 256 << 20
 
 // Roles says which stages a process runs.
 type Roles struct{ Ingest, Shaper, Egress bool }
@@ -38,9 +34,9 @@ func ParseRoles[Name ~string](names []Name) (roles Roles, err error) {
 }
 
 // Read reads a file for a process with these roles. It returns an error only
-// where nothing could be read; Validate reports the other mistakes.
+// where it could not be read to its end; Validate reports the other mistakes.
 func Read(file string, roles Roles) (*Config, error) {
-	data, err := readFile(file)
+	data, err := textfile.Read(file, maxFileMiB)
 	if err != nil {
 		return nil, err
 	}
@@ -51,22 +47,12 @@ func Read(file string, roles Roles) (*Config, error) {
 	return c, err
 }
 
-func readFile(name string) ([]byte, error) {
-	f, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
-	if len(data) > maxFileSize {
-		return nil, fmt.Errorf("%s is larger than the limit of %s", name, Size(maxFileSize))
-	}
-	return data, err
-}
-
 // Parse is Read for content that is already in memory.
 func Parse(file string, data []byte, roles Roles) (*Config, error) {
 	text, guessed := textfile.Decode(data)
+	if err := checkWritten(file, text); err != nil {
+		return nil, err
+	}
 	stream := yaml.NewDecoder(strings.NewReader(text))
 	var document, extra yaml.Node
 	if err := stream.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
@@ -77,23 +63,29 @@ func Parse(file string, data []byte, roles Roles) (*Config, error) {
 	} else if err == nil && extra.Content[0].ShortTag() != "!!null" {
 		return nil, Problems{{File: file, Line: extra.Line, Message: "a second YAML document starts here; the file must hold only one"}}
 	}
-	d := decoder{Config: Default(), roles: roles, budget: 100*len(text) + 1000}
+	d := decoder{Config: Default(), roles: roles, lists: map[decodedList]reflect.Value{}, secretFiles: map[Path]Secret{}}
 	d.source.file = file
 	// A file that is being rewritten is empty for a moment, and must not stop every poll.
 	if len(document.Content) == 0 || document.Content[0].ShortTag() == "!!null" {
 		return nil, Problems{{File: file, Line: 1, Message: "the file has no settings"}}
 	}
+	if err := checkExpanded(file, document.Content[0]); err != nil {
+		return nil, err
+	}
 	if guessed {
 		d.refuseGuesses(document.Content[0])
 	}
 	d.decode(document.Content[0], reflect.ValueOf(d.Config).Elem(), "", "")
+	if d.source.done() {
+		return nil, d.source.err()
+	}
 	return d.Config, nil
 }
 
 // refuseGuesses lets a file in an unknown code page pass where only its comments depend on the guess.
 func (d *decoder) refuseGuesses(n *yaml.Node) {
 	if utf8.RuneCountInString(n.Value) != len(n.Value) {
-		d.source.problems = append(d.source.problems, Problem{File: d.source.file, Line: n.Line,
+		d.source.add(Problem{File: d.source.file, Line: n.Line,
 			Message: "this line has text that is not UTF-8, so its octets are ambiguous: save the file as UTF-8"})
 	}
 	for _, child := range n.Content {
@@ -113,18 +105,20 @@ func syntaxProblem(file, text string, err error) Problems {
 			p.Line, _ = strconv.Atoi(m[1])
 		}
 	}
-	lines := strings.Split(text, "\n")
 	if m := yamlAnchor.FindStringSubmatch(p.Message); m != nil {
 		// The library quotes the name, which may be a secret that starts with *.
 		before, _, _ := strings.Cut(text, "*"+m[1])
 		p.Line = strings.Count(before, "\n") + 1
 		p.Message = "a value starts with *, which YAML reads as an alias, and no such anchor exists: put it in quotes"
 	}
-	for i := p.Line - 1; i <= p.Line && i < len(lines); i++ {
-		if strings.HasPrefix(strings.TrimLeft(lines[i], " "), "\t") {
-			p.Line, p.Message = i+1, "not valid YAML: this line is indented with a tab; use spaces"
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		if (number == p.Line || number == p.Line+1) && strings.HasPrefix(strings.TrimLeft(line, " "), "\t") {
+			p.Line, p.Message = number, "not valid YAML: this line is indented with a tab; use spaces"
 			break
 		}
 	}
+	p.Message = textfile.Abridge(p.Message)
 	return Problems{p}
 }

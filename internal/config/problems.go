@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/mibflow/mibflow/internal/suggest"
+	"github.com/mibflow/mibflow/internal/textfile"
 )
 
 // Problem is one mistake in a configuration.
@@ -16,6 +17,9 @@ type Problem struct {
 	Line    int    // 0 where the setting is in no file
 	Key     string // such as targets[2].credential
 	Message string
+
+	// public, if set, stands for a Message that may hold a secret that is not known to be one.
+	public string
 }
 
 // String returns "file:line: key: message".
@@ -34,12 +38,14 @@ func (p Problem) String() string {
 	}
 }
 
-// Problems is every mistake that was found, in the order of the files.
+// Problems is the mistakes that were found, in the order of the files. The search ends at maxProblems.
 type Problems []Problem
 
 func (problems Problems) Error() string {
 	text := "the configuration has a mistake:"
-	if len(problems) > 1 {
+	if len(problems) >= maxProblems {
+		text = fmt.Sprintf("the configuration has %d mistakes or more; mend these to see the rest:", len(problems))
+	} else if len(problems) > 1 {
 		text = fmt.Sprintf("the configuration has %d mistakes:", len(problems))
 	}
 	lines := []string{text}
@@ -55,6 +61,12 @@ type source struct {
 	lines     map[string]int
 	failed    map[string]bool
 	problems  Problems
+	// stopped says that a limit was passed.
+	stopped bool
+	// secrets are all that were read, so that no mistake quotes one.
+	secrets []Secret
+	// csvSecrets says that the targets file has a column of them.
+	csvSecrets bool
 }
 
 // csvRow starts the keys of targets that come from the targets file.
@@ -85,7 +97,7 @@ func (s *source) where(path string) string {
 
 // fail records a mistake. A key gets only its first, since later ones follow from it.
 func (s *source) fail(path, format string, args ...any) {
-	if s.failed[path] {
+	if s.failed[path] || s.done() {
 		return
 	}
 	if s.failed == nil {
@@ -94,12 +106,36 @@ func (s *source) fail(path, format string, args ...any) {
 	s.failed[path] = true
 	p := s.locate(path)
 	p.Message = fmt.Sprintf(format, args...)
+	s.add(p)
+}
+
+func (s *source) add(p Problem) {
+	if s.done() {
+		return
+	}
+	p.Key, p.Message = textfile.Abridge(p.Key), textfile.Abridge(p.Message)
+	if s.csvSecrets && p.File == s.csv {
+		p.public = textfile.Quoted.ReplaceAllString(p.Message, hidden)
+	}
 	s.problems = append(s.problems, p)
 }
 
+// stop records that a limit was passed, and ends the search for mistakes.
+func (s *source) stop(path, format string, args ...any) {
+	delete(s.failed, path)
+	s.fail(path, format, args...)
+	s.stopped = true
+}
+
+// done reports whether the configuration is refused, and no more mistakes are wanted.
+// Loops over what a file lists end then, because suggesting a cure is costly.
+func (s *source) done() bool { return s.stopped || len(s.problems) >= maxProblems }
+
 // unknown records a name that is not among those allowed.
 func (s *source) unknown(path, what, name string, allowed []string) {
-	s.fail(path, "%s", unknown(what, name, allowed))
+	if !s.done() {
+		s.fail(path, "%s", unknown(what, name, allowed))
+	}
 }
 
 func unknown(what, name string, allowed []string) string {
@@ -115,6 +151,9 @@ func unknown(what, name string, allowed []string) string {
 func (s *source) err() error {
 	if len(s.problems) == 0 {
 		return nil
+	}
+	for i, p := range s.problems {
+		s.problems[i].Message = s.hideSecrets(p.Message)
 	}
 	slices.SortStableFunc(s.problems, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line))

@@ -35,6 +35,9 @@ var variable = regexp.MustCompile(`\$?\$\{[A-Za-z_]\w*\}`)
 
 // expand replaces ${NAME} by that environment variable, and $${NAME} by ${NAME}.
 func expand(text string) (expanded string, err error) {
+	if !strings.Contains(text, "${") {
+		return text, nil
+	}
 	expanded = variable.ReplaceAllStringFunc(text, func(match string) string {
 		if strings.HasPrefix(match, "$$") {
 			return match[1:]

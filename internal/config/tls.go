@@ -5,7 +5,8 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"os"
+
+	"github.com/mibflow/mibflow/internal/textfile"
 )
 
 // TLS names the certificates of one connection.
@@ -21,7 +22,7 @@ type TLS struct {
 func (t TLS) Load() (*tls.Config, error) {
 	c := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: t.ServerName}
 	if t.CAFile != "" {
-		pem, err := os.ReadFile(string(t.CAFile))
+		pem, err := textfile.Read(string(t.CAFile), maxPEMMiB)
 		if err != nil {
 			return nil, fmt.Errorf("ca_file: %w", err)
 		}
@@ -33,11 +34,23 @@ func (t TLS) Load() (*tls.Config, error) {
 		return nil, errors.New("cert_file and key_file go together")
 	}
 	if t.CertFile != "" {
-		pair, err := tls.LoadX509KeyPair(string(t.CertFile), string(t.KeyFile))
+		pair, err := t.keyPair()
 		if err != nil {
 			return nil, fmt.Errorf("cert_file %s with key_file %s: %w", t.CertFile, t.KeyFile, err)
 		}
 		c.Certificates = []tls.Certificate{pair}
 	}
 	return c, nil
+}
+
+func (t TLS) keyPair() (tls.Certificate, error) {
+	certificate, err := textfile.Read(string(t.CertFile), maxPEMMiB)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	key, err := textfile.Read(string(t.KeyFile), maxPEMMiB)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	return tls.X509KeyPair(certificate, key)
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/textfile"
 )
 
 // validator checks a Config for a process with certain roles.
@@ -23,6 +24,8 @@ type validator struct {
 	// rowCredentials come from the targets file's community column. They join
 	// Credentials last, so that no other row or key can name them.
 	rowCredentials map[string]*Credential
+	// What has been counted against the limits.
+	targets, polls, otherAddresses int
 }
 
 // Validate checks everything, fills in defaults, and reads the MIBs and the
@@ -46,13 +49,22 @@ func (c *Config) Validate(roles Roles, report func(mib.Fault)) error {
 	paths := make([]string, len(c.Targets))
 	for i := range paths {
 		paths[i] = item("targets", i)
+		v.admit(c.Targets[i], paths[i])
 	}
-	if c.TargetsFile != "" && roles.Ingest {
+	if len(c.Collectors) > maxCollectors {
+		v.stop("collectors", "has %d, and the limit is %d: send to a relay that copies the export", len(c.Collectors), maxCollectors)
+	}
+	if c.TargetsFile != "" && roles.Ingest && !v.done() {
 		paths = append(paths, v.readTargetsFile()...)
 	}
-	v.validateTargets(paths)
-	maps.Copy(c.Credentials, v.rowCredentials)
-	v.validateCollectors()
+	if !v.done() {
+		v.validateTargets(paths)
+		maps.Copy(c.Credentials, v.rowCredentials)
+	}
+	if !v.done() {
+		v.validateCollectors()
+	}
+	c.WhenFullChosen = c.source.lines["bus.when_full"] != 0
 	c.source.lines = nil // a large inventory's line numbers are not worth keeping
 	return c.source.err()
 }
@@ -60,6 +72,9 @@ func (c *Config) Validate(roles Roles, report func(mib.Fault)) error {
 func (v *validator) loadCatalog(report func(mib.Fault)) {
 	var paths []string
 	for i, path := range v.MIBs {
+		if v.done() {
+			break
+		}
 		if _, err := os.Stat(string(path)); err != nil {
 			v.fail(item("mibs", i), "%v", err)
 		} else {
@@ -122,7 +137,7 @@ func (b *Bus) validate(v *validator) {
 	if _, err := b.TLS.Load(); err != nil {
 		v.fail("bus.tls", "%v", err)
 	}
-	if _, err := os.Stat(string(b.CredentialsFile)); b.CredentialsFile != "" && err != nil {
+	if _, err := textfile.Read(string(b.CredentialsFile), maxSecretMiB); b.CredentialsFile != "" && err != nil {
 		v.fail("bus.credentials_file", "%v", err)
 	}
 }
@@ -135,7 +150,7 @@ func (v *validator) atLeast(path string, d, least time.Duration) {
 
 // objects looks up each object's OID.
 func (v *validator) objects(path string, objects Objects) {
-	for i := range objects {
+	for i := 0; i < len(objects) && !v.done(); i++ {
 		var err error
 		if objects[i].OID, err = v.Catalog.Resolve(objects[i].Name); err != nil {
 			v.fail(item(path, i), "%v", err)
@@ -147,7 +162,7 @@ func (v *validator) objects(path string, objects Objects) {
 // quoted unless it is a near miss, because people put the community there.
 func (v *validator) credential(path, name string) *Credential {
 	c := cmp.Or(v.Credentials[name], v.rowCredentials[name])
-	if c != nil {
+	if c != nil || v.done() {
 		return c
 	}
 	names := slices.Sorted(maps.Keys(v.Credentials))

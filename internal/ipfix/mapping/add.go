@@ -3,7 +3,6 @@ package mapping
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"strconv"
@@ -14,6 +13,7 @@ import (
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/textfile"
 )
 
 const heading = `# The Information Elements of mediator's mapped form. Collectors and stored data
@@ -97,7 +97,7 @@ func Add(path string, enterprise uint32, objects []*mib.Object) (result Addition
 	if err := unix.Flock(int(file.Fd()), unix.LOCK_EX); err != nil {
 		return result, fmt.Errorf("locking %s: %w", path, err)
 	}
-	data, err := io.ReadAll(file)
+	data, err := textfile.ReadFrom(file, maxFileMiB)
 	if err != nil {
 		return result, err
 	}

@@ -3,7 +3,6 @@ package mapping
 import (
 	"errors"
 	"fmt"
-	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -11,6 +10,12 @@ import (
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/textfile"
+)
+
+const (
+	// maxFileMiB leaves 500 octets for each number that an enterprise has.
+	maxFileMiB  = 16
+	maxMistakes = 20
 )
 
 // Mapping is the content of a mapping file.
@@ -54,35 +59,42 @@ func (m *Mapping) Element(object oid.OID) *Element { return m.byObject[object] }
 
 // Load reads a mapping file.
 func Load(path string) (*Mapping, error) {
-	data, err := os.ReadFile(path)
+	data, err := textfile.Read(path, maxFileMiB)
 	if err != nil {
 		return nil, err
 	}
 	return Parse(path, data)
 }
 
-// Parse reads the content of a mapping file. Its error has a line for each mistake.
+// Parse reads the content of a mapping file. Its error has a line for each of the first mistakes.
 func Parse(path string, data []byte) (*Mapping, error) {
 	text, _ := textfile.Decode(data)
 	var m *Mapping
 	var mistakes []error
-	for i, line := range strings.Split(text, "\n") {
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
 		line, _, _ = strings.Cut(line, "#")
 		var err error
-		switch words := strings.Fields(line); {
+		switch words := firstWords(line); {
 		case len(words) == 0:
 		case m != nil:
 			err = m.parseElement(words)
 		default:
 			enterprise, _ := strconv.ParseUint(words[len(words)-1], 10, 64)
 			if len(words) != 2 || words[0] != "enterprise" || !validEnterprise(enterprise) {
-				return nil, fmt.Errorf("%s:%d: must start with your private enterprise number, as in \"enterprise 32473\"", path, i+1)
+				return nil, fmt.Errorf("%s:%d: must start with your private enterprise number, as in \"enterprise 32473\"", path, number)
 			}
 			m = newMapping(uint32(enterprise))
 		}
-		if err != nil {
-			mistakes = append(mistakes, fmt.Errorf("%s:%d: %w", path, i+1, err))
+		if err == nil {
+			continue
 		}
+		if len(mistakes) == maxMistakes {
+			mistakes = append(mistakes, fmt.Errorf("%s:%d: there are more mistakes from here on; mend these to see them", path, number))
+			break
+		}
+		mistakes = append(mistakes, fmt.Errorf("%s:%d: %s", path, number, textfile.Abridge(err.Error())))
 	}
 	if m == nil {
 		return nil, fmt.Errorf("%s is empty", path)
@@ -91,6 +103,16 @@ func Parse(path string, data []byte) (*Mapping, error) {
 		return nil, errors.Join(mistakes...)
 	}
 	return m, nil
+}
+
+// firstWords stops at five, which is one more than a line may have.
+func firstWords(line string) (words []string) {
+	for word := range strings.FieldsSeq(line) {
+		if words = append(words, word); len(words) == 5 {
+			break
+		}
+	}
+	return words
 }
 
 func validEnterprise(n uint64) bool { return n > 0 && n < 1<<32 && n != ipfix.Reverse }
