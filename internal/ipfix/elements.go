@@ -27,6 +27,7 @@ const (
 	InterfaceDescription        Element = 83
 	OctetTotalCount             Element = 85
 	PacketTotalCount            Element = 86
+	CommonPropertiesID          Element = 137
 	MeteringProcessID           Element = 143
 	ExportingProcessID          Element = 144
 	TemplateID                  Element = 145

@@ -115,7 +115,7 @@ func (e *Encoder) observation(s *batch.Shaped) {
 
 func (e *Encoder) setHeader(h *batch.Header) {
 	e.header, e.context = h, e.text(h.Context)
-	p := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(e.prefix[:0], uint64(h.Time)), h.ID)
+	p := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(e.prefix[:0], uint64(h.Time)), smallID(h.ID))
 	if address := h.Device.As16(); h.Device.Is4() {
 		p = append(p, address[12:]...)
 	} else {

@@ -14,9 +14,10 @@ import (
 // flowRecord builds an ordinary flow record from a meter's row. Its methods
 // report false where IPFIX's elements can't say what the row says.
 type flowRecord struct {
-	row    meterRow
-	fields []ipfix.Field
-	data   []byte
+	row     meterRow
+	fields  []ipfix.Field
+	data    []byte
+	scratch []byte
 	// present has a bit for each column that gave a field, and one for each
 	// IPv6 address, so it tells templates apart.
 	present         uint64
@@ -37,6 +38,7 @@ func (e *Encoder) emitFlow(m *meterColumns, row *batch.Row) bool {
 	if !f.build(e.header) {
 		return false
 	}
+	f.identify(e.header, readFlowName(m, row))
 	p := e.planner.flow(recordKind{ipv6: !e.header.Device.Is4()}, f)
 	e.startRecord(p)
 	e.record = append(e.record, f.data...)

@@ -11,6 +11,7 @@ const flowDataEntry oid.OID = "\x2b\x06\x01\x02\x01\x28\x02\x01\x01"
 // The columns of flowDataEntry, which RFC 2064 and RFC 2720 number alike. The
 // source's are followed, in the same order, by the destination's.
 const (
+	meterIndex           = 1
 	meterInterface       = 4
 	meterAdjacentType    = 5
 	meterAdjacentAddress = 6
@@ -37,6 +38,7 @@ const (
 // meterColumns says which column of flowDataEntry each field of a shape is.
 type meterColumns struct {
 	numbers []uint8 // 0 for a field that a flow record does not use
+	naming  []uint8 // 0 for a field that is no part of a flowName
 	lost    [Reasons]int
 }
 
@@ -46,9 +48,12 @@ func findMeterColumns(s *batch.Shape, filter objectFilter) *meterColumns {
 	if s.Entry != flowDataEntry || s.Layout == batch.Empty || !filter.passesRow(s) {
 		return nil
 	}
-	m := &meterColumns{numbers: make([]uint8, len(s.Fields))}
+	m := &meterColumns{numbers: make([]uint8, len(s.Fields)), naming: make([]uint8, len(s.Fields))}
 	for i, f := range s.Fields {
 		parent, number := f.Object.Parent()
+		if parent == flowDataEntry && (number == meterIndex || number == meterRuleSet || number == meterFirstTime) {
+			m.naming[i] = uint8(number)
+		}
 		switch {
 		case i >= s.Index && !filter.passes(f.Object) && !qualifies(number):
 			m.lost[Filtered]++
@@ -101,9 +106,11 @@ func (r *meterRow) read(m *meterColumns, row *batch.Row) {
 }
 
 // number returns 0 for an absent value.
-func (r *meterRow) number(column int) (n uint64) {
-	for i := range len(r[column]) {
-		n = n<<8 | uint64(r[column][i])
+func (r *meterRow) number(column int) uint64 { return bigEndian(r[column]) }
+
+func bigEndian(value string) (n uint64) {
+	for i := range len(value) {
+		n = n<<8 | uint64(value[i])
 	}
 	return n
 }

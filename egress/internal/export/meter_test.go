@@ -82,13 +82,13 @@ func TestMeterFlowsInBothEditions(t *testing.T) {
 	for _, form := range forms {
 		s := newSession(t, udp, collector(t, form, "meter_flows: true"))
 		s.send(meterPoll(meterFlow(true), meterFlow(false), undecoded, ipv6Flow()))
-		const rest = " 11=443 4=6 143=2 152=2023-11-14T21:13:21.000Z 153=2023-11-14T21:14:21.000Z 85=34359738368 86=60 29305/85=8000 29305/86=40"
+		const rest = " 11=443 4=6 143=2 152=2023-11-14T21:13:21.000Z 153=2023-11-14T21:14:21.000Z 85=34359738368 86=60 29305/85=8000 29305/86=40 137="
 		for i := range 3 {
-			if got := flowFields(s, i); got != "10=1 56=00:00:5e:00:53:01 8=192.0.2.5 9=32 7=50000 14=2 12=198.51.100.0 13=23"+rest {
+			if got := flowFields(s, i); got != "10=1 56=00:00:5e:00:53:01 8=192.0.2.5 9=32 7=50000 14=2 12=198.51.100.0 13=23"+rest+flowIdentity(s, 0) {
 				t.Errorf("%s: flow %d is %s", form, i, got)
 			}
 		}
-		if got := flowFields(s, 3); got != "10=1 56=00:00:5e:00:53:01 27=2001:db8::1 7=50000 14=2 28=2001:db8:: 30=32"+rest {
+		if got := flowFields(s, 3); got != "10=1 56=00:00:5e:00:53:01 27=2001:db8::1 7=50000 14=2 28=2001:db8:: 30=32"+rest+flowIdentity(s, 3) {
 			t.Errorf("%s: the IPv6 flow is %s", form, got)
 		}
 	}
