@@ -54,8 +54,9 @@ func asJSON(records []collect.Record) string {
 }
 
 func shapedJSON(all []batch.Shaped) (lines string) {
-	for i := range all {
-		lines += asJSON(collect.FromShaped(&all[i], nil))
+	for _, s := range all {
+		s.ID %= 1 << 53
+		lines += asJSON(collect.FromShaped(&s, nil))
 	}
 	return lines
 }
