@@ -14,11 +14,13 @@ import (
 	"fmt"
 	"hash/fnv"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/time/rate"
 
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/telemetry"
@@ -38,6 +40,8 @@ type Bus struct {
 	node    string // random, so that a restarted process is a new node
 	tel     telemetry.Telemetry
 	metrics metrics
+	// lossLines bounds the log's reports of lost data.
+	lossLines *rate.Limiter
 
 	server *embedded // nil on an external bus
 	conn   *nats.Conn
@@ -48,6 +52,7 @@ type Bus struct {
 	cursors                cursors
 	watching               bool // the cursors
 	members                members
+	doubts                 doubts
 
 	mu      sync.Mutex
 	readers map[*Reader]struct{}
@@ -63,7 +68,8 @@ type Bus struct {
 func New(c *config.Config, tel telemetry.Telemetry) *Bus {
 	return &Bus{
 		config: c.Bus, dataDir: c.DataDir, node: rand.Text()[:12], tel: tel.Named("bus"), metrics: newMetrics(tel),
-		readers: map[*Reader]struct{}{}, held: map[Group]map[int]bool{},
+		lossLines: rate.NewLimiter(1, 1024),
+		readers:   map[*Reader]struct{}{}, held: map[Group]map[int]bool{},
 		failed: make(chan error, 1), urgent: make(chan struct{}, 1), stop: func() {},
 		members: members{rescan: make(chan struct{}, 1)},
 	}
@@ -88,7 +94,9 @@ func (b *Bus) Open(ctx context.Context) error {
 	}
 	b.background.Go(func() { b.maintain(life) })
 	if !b.config.Embedded() {
+		b.members.stored = time.Now() // setting up has shown as much
 		b.background.Go(func() { b.attend(life) })
+		b.background.Go(func() { b.audit(life) })
 	}
 	return nil
 }
@@ -108,8 +116,15 @@ func (b *Bus) open(ctx, life context.Context) error {
 		}
 		b.watching = true
 	}
-	return b.forgetLostTails(ctx)
+	for _, l := range b.allLogs() {
+		if err := b.recall(ctx, l); err != nil {
+			return fmt.Errorf("verifying %s: %w", l.name, err)
+		}
+	}
+	return nil
 }
+
+func (b *Bus) allLogs() []*partitionLog { return slices.Concat(b.logs[Raw], b.logs[Rows]) }
 
 // permanentError is a fault that trying again can't mend.
 type permanentError struct{ error }
@@ -120,6 +135,7 @@ func permanent(format string, args ...any) error { return permanentError{fmt.Err
 func (b *Bus) Close() {
 	b.stop()
 	b.background.Wait()
+	b.metrics.up.Set(0)
 	if b.conn != nil {
 		b.conn.Close()
 	}

@@ -264,7 +264,7 @@ func TestLostDataIsNoticed(t *testing.T) {
 
 	must(t, b.js.DeleteStream(t.Context(), r.log.name))
 	must(t, publish(t, open(t, c), Raw, 4, 1))
-	if b.trim(t.Context(), r.log, 9) || !strings.Contains((<-b.Failed()).Error(), "was replaced") {
+	if b.trim(t.Context(), r.log, r.history, 3) || b.tel.Snapshot().Sum("bus_incidents_total", "kind=replaced") != 1 || take(t, r, true) != 4 {
 		t.Error("a node went on with its old position in a new stream")
 	}
 }
@@ -272,7 +272,7 @@ func TestLostDataIsNoticed(t *testing.T) {
 func TestACursorPastTheEndDoesNotSwallowNewMessages(t *testing.T) {
 	c := embeddedConfig(t)
 	b := open(t, c)
-	must(t, b.saveCursor(t.Context(), Shaper, 0, cursor{Epoch: b.logs[Raw][0].epoch, Sequence: 2}))
+	must(t, b.saveCursor(t.Context(), Shaper, 0, cursor{Epoch: b.logs[Raw][0].history.Load().epoch, Sequence: 2}))
 	b.Close()
 	b = open(t, c)
 	for id := 1; id <= 3; id++ {

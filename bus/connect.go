@@ -25,7 +25,7 @@ func (b *Bus) connect() error {
 	}
 	if b.config.Embedded() {
 		var err error
-		if b.server, err = startEmbedded(b.dataDir, b.tel.Noisy, b.fail); err != nil {
+		if b.server, err = startEmbedded(b.dataDir, b.tel.Noisy, b.reportRepair, b.fail); err != nil {
 			return err
 		}
 		options = append(options, nats.InProcessServer(b.server))
@@ -47,6 +47,10 @@ func (b *Bus) connect() error {
 	case err != nil:
 		return fmt.Errorf("connecting to NATS: %w", err)
 	}
+	if err := checkVersion(conn); err != nil {
+		conn.Close()
+		return err
+	}
 	b.conn = conn
 	b.js, err = jetstream.New(conn)
 	return err
@@ -67,6 +71,10 @@ func (b *Bus) externalOptions() ([]nats.Option, error) {
 		}),
 		nats.ReconnectHandler(func(c *nats.Conn) {
 			b.tel.Noisy.Info("reconnected to NATS", zap.String("server", c.ConnectedAddr()))
+			if err := checkVersion(c); err != nil {
+				b.fail(err)
+			}
+			b.doubtState()
 		}),
 	}
 	if b.config.User != "" {

@@ -1,10 +1,9 @@
 package bus
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -12,31 +11,41 @@ import (
 	"sync"
 	"time"
 
-	"go.uber.org/zap"
+	"github.com/nats-io/nats.go/jetstream"
 )
 
 const cursorPrefix = "cursor."
-
-// retiredGrace is how long a collector must be unlisted before even a full bus
-// forgets it. A node's groups don't all appear in the same instant.
-const retiredGrace = 3 * time.Second
 
 // cursor is the last message of a partition that a group is done with.
 type cursor struct {
 	Epoch    string `json:"epoch"`
 	Sequence uint64 `json:"sequence"`
+	// Time is when that message was stored, in nanoseconds since 1970, or 0 if that is not known.
+	Time int64 `json:"time,omitempty"`
 	// Handled is the last that it has passed on without knowing that it arrived,
 	// and Unconfirmed is how many observations lie between the two.
 	Handled     uint64 `json:"handled,omitempty"`
 	Unconfirmed int    `json:"unconfirmed,omitempty"`
 }
 
-// in returns the cursor if it is one of this stream, and otherwise the stream's start.
-func (c cursor) in(l *partitionLog) cursor {
-	if c.Epoch != l.epoch {
+// in returns the cursor if it is one of this epoch, and otherwise the stream's start.
+func (c cursor) in(h *history) cursor {
+	if c.Epoch != h.epoch {
 		return cursor{}
 	}
 	return c
+}
+
+func (c cursor) position() position { return position{c.Sequence, c.Time} }
+
+// position names a message by more than its number, which another gets after a rollback.
+type position struct {
+	sequence uint64
+	time     int64
+}
+
+func (p position) matches(m *jetstream.RawStreamMsg) bool {
+	return p.time == 0 || p.time == m.Time.UnixNano()
 }
 
 func cursorKey(group Group, partition int) string {
@@ -76,32 +85,32 @@ func (c *cursors) apply(key string, value []byte) {
 	}
 }
 
-func (c *cursors) get(l *partitionLog, group Group) cursor {
+func (c *cursors) get(l *partitionLog, h *history, group Group) cursor {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.byGroup[group][l.partition].in(l)
+	return c.byGroup[group][l.partition].in(h)
 }
 
 // of returns the position of each group that reads this partition.
-func (c *cursors) of(l *partitionLog) map[Group]uint64 {
+func (c *cursors) of(l *partitionLog, h *history) map[Group]position {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	positions := map[Group]uint64{}
+	positions := map[Group]position{}
 	for _, group := range slices.AppendSeq(slices.Clone(c.enrolled), maps.Keys(c.byGroup)) {
 		if group.stream() == l.kind {
-			positions[group] = c.byGroup[group][l.partition].in(l).Sequence
+			positions[group] = c.byGroup[group][l.partition].in(h).position()
 		}
 	}
 	return positions
 }
 
 // slowest returns the last message that every reader is done with.
-func (c *cursors) slowest(l *partitionLog) uint64 {
-	positions := slices.Collect(maps.Values(c.of(l)))
+func (c *cursors) slowest(l *partitionLog, h *history) uint64 {
+	positions := slices.Collect(maps.Values(c.of(l, h)))
 	if len(positions) == 0 {
 		return 0
 	}
-	return slices.Min(positions)
+	return slices.MinFunc(positions, func(a, b position) int { return cmp.Compare(a.sequence, b.sequence) }).sequence
 }
 
 func (b *Bus) saveCursor(ctx context.Context, group Group, partition int, at cursor) error {
@@ -111,90 +120,4 @@ func (b *Bus) saveCursor(ctx context.Context, group Group, partition int, at cur
 		b.cursors.apply(cursorKey(group, partition), value)
 	}
 	return err
-}
-
-// Enroll names all the collectors that this node exports to. From then on the
-// bus keeps rows for each until it has read them. A collector that no live
-// node has enrolled is forgotten, with its backlog, after bus.forget_collector_after.
-func (b *Bus) Enroll(ctx context.Context, collectors ...string) error {
-	var groups []Group
-	for _, name := range collectors {
-		groups = append(groups, Collector(name))
-		for _, reason := range []string{"drop_oldest", "collector_removed"} {
-			b.metrics.discarded.WithLabelValues(name, reason)
-		}
-	}
-	b.cursors.mu.Lock()
-	b.cursors.enrolled = groups
-	b.cursors.mu.Unlock()
-	for _, group := range groups {
-		// One cursor makes the group known; its others count as zero until they are saved.
-		key := cursorKey(group, 0)
-		if _, err := swap(ctx, b.state, key, []byte("{}"), 0); err != nil && !conflict(err) {
-			return fmt.Errorf("enrolling collector %s: %w", group.collector(), err)
-		}
-	}
-	return nil
-}
-
-// retired returns the collectors that have gone unlisted for this long.
-func (b *Bus) retired(after time.Duration) (groups []Group) {
-	live, current := b.members.groups()
-	c := &b.cursors
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	live = slices.DeleteFunc(append(live, c.enrolled...), func(g Group) bool { return g.stream() != Rows })
-	if len(live) == 0 || (!current && !b.config.Embedded()) {
-		c.unlisted = nil // egress is down or out of sight, which says nothing of its collectors
-		return nil
-	}
-	unlisted := map[Group]time.Time{}
-	for group := range c.byGroup {
-		if group.stream() != Rows || slices.Contains(live, group) {
-			continue
-		}
-		if unlisted[group] = c.unlisted[group]; unlisted[group].IsZero() {
-			unlisted[group] = time.Now()
-		}
-		if time.Since(unlisted[group]) >= max(after, retiredGrace) {
-			groups = append(groups, group)
-		}
-	}
-	c.unlisted = unlisted
-	return groups
-}
-
-// forgetRetired gives up the backlogs of collectors that have gone unlisted for this long.
-func (b *Bus) forgetRetired(ctx context.Context, after time.Duration) {
-	for _, group := range b.retired(after) {
-		waiting, err := b.forget(ctx, group)
-		if err != nil {
-			b.warn("could not forget a removed collector", err)
-			continue
-		}
-		b.metrics.discarded.WithLabelValues(group.collector(), "collector_removed").Add(float64(waiting))
-		b.tel.Log.Warn("no egress node lists a collector any more, so its backlog was discarded",
-			zap.String("collector", group.collector()), zap.Int("observations", waiting))
-	}
-}
-
-func (b *Bus) forget(ctx context.Context, group Group) (waiting int, err error) {
-	for _, l := range b.logs[Rows] {
-		state, err := b.info(ctx, l)
-		if err != nil {
-			return 0, err
-		}
-		n, err := b.count(ctx, l, group, max(b.cursors.get(l, group).Sequence, max(state.FirstSeq, 1)-1), state.LastSeq)
-		if err != nil {
-			return 0, err
-		}
-		waiting += n
-	}
-	for p, l := range b.logs[Rows] {
-		l.tallies.Delete(group)
-		_, failed := request(ctx, func(ctx context.Context) (bool, error) { return true, b.state.Delete(ctx, cursorKey(group, p)) })
-		b.cursors.apply(cursorKey(group, p), nil)
-		err = errors.Join(err, failed)
-	}
-	return waiting, err
 }

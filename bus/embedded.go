@@ -11,24 +11,35 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/bus/internal/salvage"
 )
 
 // embedded is a JetStream server inside this process. It opens no port.
 type embedded struct {
 	*server.Server
-	dir  string
-	lock *os.File
+	dir     string
+	lock    *os.File
+	journal journal
 }
 
-func startEmbedded(dir string, log *zap.Logger, fail func(error)) (*embedded, error) {
+func startEmbedded(dir string, log *zap.Logger, repaired func(salvage.Damage), fail func(error)) (*embedded, error) {
 	lock, err := lockDir(dir)
 	if err != nil {
 		return nil, err
 	}
-	e := &embedded{dir: dir, lock: lock}
+	e := &embedded{dir: dir, lock: lock, journal: journal{filepath.Join(dir, "receipts")}}
 	if e.free() < 256<<10 {
 		lock.Close()
 		return nil, e.diskFull()
+	}
+	damage, err := salvage.Store(dir)
+	for _, d := range damage {
+		repaired(d)
+	}
+	if err != nil {
+		lock.Close()
+		return nil, fmt.Errorf("checking the store in data_dir %s: %w", dir, err)
 	}
 	e.Server, err = server.NewServer(&server.Options{
 		ServerName: "mediator", DontListen: true, NoSigs: true,
@@ -48,6 +59,8 @@ func startEmbedded(dir string, log *zap.Logger, fail func(error)) (*embedded, er
 		err := fmt.Errorf("embedded bus in %s: %s", dir, message)
 		if strings.Contains(message, syscall.ENOSPC.Error()) {
 			err = fmt.Errorf("%w; make room and start again, and nothing that was stored is lost", e.diskFull())
+		} else if strings.Contains(message, corrupt) {
+			err = fmt.Errorf("%w; start again, which repairs the store and says what was lost", err)
 		}
 		select {
 		case fatal <- err:
@@ -136,6 +149,9 @@ func (e *embedded) diskFull() error {
 	return fmt.Errorf("%w: no space is left on the disk that holds data_dir %s", ErrFull, e.dir)
 }
 
+// corrupt is in the server's word for a record that fails its checksum.
+const corrupt = "corrupt"
+
 // serverLog passes on the server's warnings, and reports the errors that stop it.
 type serverLog struct {
 	log  *zap.Logger
@@ -153,7 +169,7 @@ func (l serverLog) Fatalf(format string, v ...any) { l.fail(fmt.Sprintf(format, 
 func (l serverLog) Errorf(format string, v ...any) {
 	message := fmt.Sprintf(format, v...)
 	l.log.Warn("the embedded bus reports a fault", zap.String("fault", message))
-	for _, sign := range []string{syscall.ENOSPC.Error(), "critical write error", "will be DISABLED"} {
+	for _, sign := range []string{syscall.ENOSPC.Error(), "critical write error", "will be DISABLED", corrupt} {
 		if strings.Contains(strings.ToLower(message), strings.ToLower(sign)) {
 			l.fail(message)
 		}

@@ -71,9 +71,11 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 	}); err != nil {
 		return err
 	}
-	b.logs = map[Stream][]*partitionLog{}
+	if b.logs == nil {
+		b.logs = map[Stream][]*partitionLog{}
+	}
 	for _, stream := range []Stream{Raw, Rows} {
-		for p := range b.config.Partitions {
+		for p := len(b.logs[stream]); p < b.config.Partitions; p++ {
 			l := &partitionLog{
 				kind: stream, partition: p,
 				name: fmt.Sprintf("%s_%s_%d", b.config.Name, stream, p), subject: fmt.Sprintf("%s.%s.%d", b.config.Name, stream, p),
@@ -83,11 +85,8 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 			}); err != nil {
 				return err
 			}
-			l.epoch = l.stream.CachedInfo().Config.Metadata["epoch"]
 			b.logs[stream] = append(b.logs[stream], l)
 		}
-		b.metrics.aside.WithLabelValues(string(stream)) // a series at zero lets an alert see the first
-		b.metrics.missing.WithLabelValues(string(stream))
 		b.metrics.capacity.WithLabelValues(string(stream)).Set(float64(b.streamBytes()))
 	}
 	return nil

@@ -5,14 +5,11 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
-	"go.uber.org/zap"
 )
 
 // missingLimit is how long a stream must stay unknown to count as deleted. A
@@ -24,70 +21,98 @@ type partitionLog struct {
 	kind          Stream
 	partition     int
 	name, subject string
-	// epoch tells a stream from an earlier one of the same name, whose cursors
-	// would otherwise skip its first messages.
-	epoch string
+	history       atomic.Pointer[history]
+	// doubted says that the stream may have changed under us since it was last verified.
+	doubted atomic.Bool
 
 	mu           sync.Mutex
 	stream       jetstream.Stream // Info writes to it, so use it under mu
 	missingSince time.Time
-	trimmed      atomic.Uint64 // the messages up to this one are gone
-	trimmedAt    atomic.Int64  // in milliseconds since 1970
-	tallies      sync.Map      // of *tally, by Group
 }
 
-func newEpoch() map[string]string { return map[string]string{"epoch": rand.Text()[:8]} }
+// history is all that a node knows of a stream by sequence numbers. When a
+// stream loses its last messages, new ones get their numbers, and all of it is
+// void. The stream then gets a new epoch, and every node a new history.
+type history struct {
+	epoch string
+	// current ends when another history takes this one's place.
+	current context.Context
+	end     context.CancelFunc
 
-// info returns a stream's state. If it is no longer the stream that this process
-// opened, all our positions in it are void, and only a new start is safe.
-func (b *Bus) info(ctx context.Context, l *partitionLog) (jetstream.StreamState, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	info, err := request(ctx, func(ctx context.Context) (*jetstream.StreamInfo, error) { return l.stream.Info(ctx) })
-	if !errors.Is(err, jetstream.ErrStreamNotFound) {
-		l.missingSince = time.Time{}
-	} else if l.missingSince.IsZero() {
-		l.missingSince = time.Now()
-	} else if time.Since(l.missingSince) > missingLimit {
-		err = b.lost(l, "is gone")
-	}
-	switch {
-	case err != nil:
+	trimmed   atomic.Uint64 // the messages up to this one are gone
+	trimmedAt atomic.Int64  // in milliseconds since 1970
+	tallies   sync.Map      // of *tally, by Group
+	receipts  receipts
+	reported  gaps
+}
+
+func newHistory(epoch string) *history {
+	h := &history{epoch: epoch}
+	h.current, h.end = context.WithCancel(context.Background())
+	return h
+}
+
+// The keys of a stream's metadata.
+const (
+	epochKey = "epoch"
+	causeKey = "epoch_cause" // absent on a new stream
+)
+
+func newEpoch() map[string]string { return map[string]string{epochKey: rand.Text()[:8]} }
+
+var errNewHistory = errors.New("the stream has a new epoch")
+
+// info returns a stream's state. If the stream has another epoch than h, the
+// node takes that up, and the error is errNewHistory.
+func (b *Bus) info(ctx context.Context, l *partitionLog, h *history, options ...jetstream.StreamInfoOpt) (jetstream.StreamState, error) {
+	info, err := b.describe(ctx, l, options...)
+	if err != nil {
 		return jetstream.StreamState{}, err
-	case info.Config.Metadata["epoch"] != l.epoch:
-		return jetstream.StreamState{}, b.lost(l, "was replaced")
-	case info.Cluster != nil && info.Cluster.Leader == "":
-		return jetstream.StreamState{}, fmt.Errorf("stream %s has no leader", l.name)
+	}
+	if info.Config.Metadata[epochKey] != h.epoch || l.history.Load() != h {
+		b.adopt(ctx, l, h, info)
+		return jetstream.StreamState{}, errNewHistory
 	}
 	return info.State, nil
 }
 
-func (b *Bus) lost(l *partitionLog, how string) error {
-	err := fmt.Errorf("stream %s %s, so NATS has lost data; start the mediator again to go on with what is there", l.name, how)
-	b.fail(err)
-	return err
+func (b *Bus) describe(ctx context.Context, l *partitionLog, options ...jetstream.StreamInfoOpt) (*jetstream.StreamInfo, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	info, err := request(ctx, func(ctx context.Context) (*jetstream.StreamInfo, error) { return l.stream.Info(ctx, options...) })
+	switch {
+	case !errors.Is(err, jetstream.ErrStreamNotFound):
+		l.missingSince = time.Time{}
+	case l.missingSince.IsZero():
+		l.missingSince = time.Now()
+	case time.Since(l.missingSince) > missingLimit:
+		l.missingSince = time.Now()
+		if h := l.history.Load(); h != nil {
+			b.reportLoss(l, replaced, sum(h.receipts.take(b.cursors.slowest(l, h))))
+		}
+		err = fmt.Errorf("stream %s is gone, so NATS has lost data; start the mediator again to go on with what is there", l.name)
+		b.fail(err)
+	}
+	if err == nil && info.Cluster != nil && info.Cluster.Leader == "" {
+		err = fmt.Errorf("stream %s has no leader", l.name)
+	}
+	return info, err
 }
 
-// forgetLostTails starts a new epoch for a stream that ends before one of its
-// cursors, as after a restore. New messages would get numbers that count as read.
-func (b *Bus) forgetLostTails(ctx context.Context) error {
-	for _, logs := range b.logs {
-		for _, l := range logs {
-			furthest := slices.Max(append(slices.Collect(maps.Values(b.cursors.of(l))), 0))
-			state, err := b.info(ctx, l)
-			if err != nil {
-				return err
-			} else if furthest <= state.LastSeq {
-				continue
-			}
-			b.tel.Log.Error("a stream has lost its last messages, so all that it still holds is read again", zap.String("stream", l.name))
-			c := l.stream.CachedInfo().Config
-			c.Metadata = newEpoch()
-			if l.stream, err = b.js.UpdateStream(ctx, c); err != nil {
-				return setupError(l.name, err)
-			}
-			l.epoch = c.Metadata["epoch"]
-		}
+// message asks the stream's leader for the first message from a sequence number on. It returns nil if there is none.
+func (b *Bus) message(ctx context.Context, l *partitionLog, from uint64) (*jetstream.RawStreamMsg, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	m, err := request(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
+		return l.stream.GetMsg(ctx, from, jetstream.WithGetMsgSubject(l.subject))
+	})
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return nil, nil
 	}
-	return nil
+	return m, err
+}
+
+// orShed returns the later of a sequence number and the last that the stream has shed.
+func orShed(sequence uint64, state jetstream.StreamState) uint64 {
+	return max(sequence, max(state.FirstSeq, 1)-1)
 }

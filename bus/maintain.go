@@ -57,38 +57,52 @@ func (b *Bus) openReaders() []*Reader {
 }
 
 // busy reports whether the reader has handled messages that are still stored.
-func (r *Reader) busy() bool { return r.handled.Load() > r.log.trimmed.Load() }
+func (r *Reader) busy() bool {
+	h, handled := r.handledIn()
+	return handled > h.trimmed.Load()
+}
 
 func (r *Reader) tidy(ctx context.Context) {
 	if r.save(ctx) != nil {
 		return // the next round tries again
 	}
-	l := r.log
 	filling := r.untrimmed.Load() > r.bus.streamBytes()/8
-	if !filling && time.Since(time.UnixMilli(l.trimmedAt.Load())) < trimEvery {
+	if !filling && time.Since(time.UnixMilli(r.log.history.Load().trimmedAt.Load())) < trimEvery {
 		return
 	}
-	if r.bus.trim(ctx, l, r.bus.cursors.slowest(l)) {
+	if r.bus.trimPassed(ctx, r.log) {
 		r.untrimmed.Store(0)
 	}
 }
 
+// trimPassed deletes the messages that every stored cursor has passed.
+func (b *Bus) trimPassed(ctx context.Context, l *partitionLog) bool {
+	h := l.history.Load()
+	return b.trim(ctx, l, h, b.cursors.slowest(l, h))
+}
+
 // trim deletes the messages up to and including one, and reports whether that was news.
-func (b *Bus) trim(ctx context.Context, l *partitionLog, through uint64) bool {
-	if through <= l.trimmed.Load() {
+func (b *Bus) trim(ctx context.Context, l *partitionLog, h *history, through uint64) bool {
+	if through <= h.trimmed.Load() {
 		return false
 	}
-	if _, err := b.info(ctx, l); err != nil { // in another stream of this name, these would be unread messages
+	// In a stream that was rolled back or replaced, these would be unread messages.
+	doubt, asked := b.doubts.next(), time.Now()
+	state, err := b.verify(ctx, l, h)
+	if err != nil || through > state.LastSeq || b.extend(ctx, l, extent{Epoch: h.epoch, Purged: through}) != nil {
 		return false
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	_, err := request(ctx, func(ctx context.Context) (bool, error) {
+	if !b.config.Embedded() && (doubt.Err() != nil || time.Since(asked) > 2*requestTimeout) {
+		return false // there has been time for that to happen since
+	}
+	_, err = request(ctx, func(ctx context.Context) (bool, error) {
 		return true, l.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1))
 	})
 	if err == nil {
-		l.trimmed.Store(max(through, l.trimmed.Load()))
-		l.trimmedAt.Store(time.Now().UnixMilli())
+		h.trimmed.Store(max(through, h.trimmed.Load()))
+		h.trimmedAt.Store(time.Now().UnixMilli())
 	}
 	return err == nil
 }
@@ -108,13 +122,14 @@ func (b *Bus) CatchUp(ctx context.Context, stream Stream) {
 // catchUp follows the group's position, not the reader's: a collector's reader
 // is replaced when its file rotates.
 func (r *Reader) catchUp(ctx context.Context) {
-	state, err := r.bus.info(ctx, r.log)
+	h, at := r.handledIn()
+	state, err := r.bus.info(ctx, r.log, h)
 	if err != nil || state.Msgs == 0 {
 		return
 	}
-	at, movedAt := r.handled.Load(), time.Now()
+	movedAt := time.Now()
 	for at < state.LastSeq && time.Since(movedAt) < stallLimit && sleep(ctx, 5*time.Millisecond) {
-		if now := r.bus.position(r.group, r.partition).Sequence; now > at {
+		if now := r.bus.progressOf(r.log, h, r.group).Sequence; now > at {
 			at, movedAt = now, time.Now()
 		}
 	}

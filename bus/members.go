@@ -27,6 +27,7 @@ type members struct {
 	joined  map[Group]time.Time // this node's groups, and when each key was last written
 	nodes   map[Group][]string
 	scanned time.Time
+	stored  time.Time // when the bus last took a write of ours
 	// writing keeps a late heartbeat from bringing back a key that leave removed.
 	writing sync.Mutex
 }
@@ -36,6 +37,13 @@ func (m *members) of(group Group) ([]string, bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.nodes[group], time.Since(m.scanned) < leaseTTL
+}
+
+// heard reports whether the bus has lately stored this node's heartbeat.
+func (m *members) heard() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return time.Since(m.stored) < leaseValid
 }
 
 func (m *members) groups() ([]Group, bool) {
@@ -103,7 +111,7 @@ func (b *Bus) attend(ctx context.Context) {
 			stream, _ = request(ctx, b.leaseStream) // tried again at the next tick
 		}
 		if stream != nil {
-			b.scan(ctx, stream)
+			_ = b.scan(ctx, stream) // the list goes out of date, which its users notice
 		}
 	}
 }
@@ -124,21 +132,34 @@ func (b *Bus) heartbeat(ctx context.Context) {
 			if start := time.Now(); put(ctx, b.leases, b.memberKey(group), nil) == nil {
 				m.mu.Lock()
 				defer m.mu.Unlock()
-				m.joined[group] = start
+				m.joined[group], m.stored = start, time.Now()
 			}
 		})
 	}
 	writes.Wait()
 }
 
+// Alone reports whether no other node is in a group. It asks the bus now.
+func (b *Bus) Alone(ctx context.Context, group Group) (bool, error) {
+	if b.config.Embedded() {
+		return true, nil
+	}
+	stream, err := request(ctx, b.leaseStream)
+	if err == nil {
+		err = b.scan(ctx, stream)
+	}
+	nodes, _ := b.members.of(group)
+	return !slices.ContainsFunc(nodes, func(node string) bool { return node != b.node }), err
+}
+
 // scan lists keys through the stream's subjects: one request, which the leader answers.
-func (b *Bus) scan(ctx context.Context, stream jetstream.Stream) {
+func (b *Bus) scan(ctx context.Context, stream jetstream.Stream) error {
 	prefix := b.leaseSubject(memberPrefix)
 	info, err := request(ctx, func(ctx context.Context) (*jetstream.StreamInfo, error) {
 		return stream.Info(ctx, jetstream.WithSubjectFilter(prefix+">"))
 	})
 	if err != nil {
-		return
+		return err
 	}
 	nodes := map[Group][]string{}
 	for _, subject := range slices.Sorted(maps.Keys(info.State.Subjects)) {
@@ -149,4 +170,5 @@ func (b *Bus) scan(ctx context.Context, stream jetstream.Stream) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.nodes, m.scanned = nodes, time.Now()
+	return nil
 }

@@ -2,10 +2,12 @@ package bus
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -23,34 +25,113 @@ const countHeader = "Mediator-Count"
 // ErrFull it may or may not be stored: publish it again with the same id, and
 // it is stored once.
 func (b *Bus) Publish(ctx context.Context, stream Stream, partition int, id string, message []byte) error {
-	err := b.publish(ctx, stream, partition, id, message)
+	l := b.logs[stream][partition]
+	err := b.publish(ctx, l, id, message)
 	// The disk gets its room back only in whole blocks, which may take several rounds.
-	for rounds := 0; rounds < 8 && errors.Is(err, ErrFull) && b.freeRoom(ctx, b.logs[stream][partition], len(message)); rounds++ {
-		err = b.publish(ctx, stream, partition, id, message)
+	for rounds := 0; rounds < 8 && errors.Is(err, ErrFull) && b.freeRoom(ctx, l, len(message)); rounds++ {
+		err = b.publish(ctx, l, id, message)
 	}
 	if errors.Is(err, jetstream.ErrNoStreamResponse) {
-		_, _ = b.info(ctx, b.logs[stream][partition]) // it notices a stream that is gone
+		_, _ = b.describe(ctx, l) // it notices a stream that is gone
 	}
 	return err
 }
 
-func (b *Bus) publish(ctx context.Context, stream Stream, partition int, id string, message []byte) error {
+// quietLimit is how long a publisher may have been away from a stream before it
+// makes sure that its earlier messages are still there.
+const quietLimit = 2 * time.Second
+
+func (b *Bus) publish(ctx context.Context, l *partitionLog, id string, message []byte) error {
 	if b.server != nil {
-		if err := b.server.room(stream, len(message)); err != nil {
+		if err := b.server.room(l.kind, len(message)); err != nil {
 			return err
 		}
 	}
-	l := b.logs[stream][partition]
-	_, err := request(ctx, func(ctx context.Context) (*jetstream.PubAck, error) {
-		return b.js.PublishMsg(ctx, &nats.Msg{Subject: l.subject, Data: message, Header: nats.Header{
-			jetstream.MsgIDHeader: {id}, countHeader: {strconv.Itoa(batch.Count(message))},
-		}})
-	})
-	var api *jetstream.APIError
-	if errors.As(err, &api) && strings.Contains(api.Description, "maximum bytes exceeded") {
-		return fmt.Errorf("%w: %s has reached its share of bus.max_bytes", ErrFull, l.name)
+	// Only the last receipt is verified, so a new one would hide the loss of those before it.
+	h := l.history.Load()
+	_, last, added := h.receipts.unread(b.cursors.slowest(l, h))
+	if last.sequence != 0 && b.server == nil && (l.doubted.Load() || time.Since(added) > quietLimit) {
+		if _, err := b.verify(ctx, l, h); err != nil && !errors.Is(err, errNewHistory) {
+			return err
+		}
+	}
+	r, err := b.store(ctx, l, id, message)
+	if errors.Is(err, errPhantom) {
+		r, err = b.store(ctx, l, id+"."+rand.Text()[:8], message)
+	}
+	if err == nil {
+		b.keepReceipt(ctx, l, r)
+	} else if !errors.Is(err, ErrFull) {
+		l.doubted.Store(true)
 	}
 	return err
+}
+
+// errPhantom is the answer of a cluster before 2.12 to the ID of a message that
+// it once refused: it takes it for a duplicate, though it has no such message.
+var errPhantom = errors.New("NATS took a message for the duplicate of one that it has not stored")
+
+// codeDuplicateInProcess is how 2.11 says so. 2.10 acknowledges a duplicate, with sequence number 0.
+const codeDuplicateInProcess = 10158
+
+// store succeeds only if the acknowledgement shows where the message is.
+func (b *Bus) store(ctx context.Context, l *partitionLog, id string, message []byte) (receipt, error) {
+	r := receipt{id: hashID(id), observations: batch.Count(message)}
+	ack, err := request(ctx, func(ctx context.Context) (*jetstream.PubAck, error) {
+		return b.js.PublishMsg(ctx, &nats.Msg{Subject: l.subject, Data: message, Header: nats.Header{
+			jetstream.MsgIDHeader: {id}, countHeader: {strconv.Itoa(r.observations)},
+		}})
+	})
+	api, refused := errors.AsType[*jetstream.APIError](err)
+	switch {
+	case refused && strings.Contains(api.Description, "maximum bytes exceeded"):
+		return r, fmt.Errorf("%w: %s has reached its share of bus.max_bytes", ErrFull, l.name)
+	case refused && api.ErrorCode == codeDuplicateInProcess, err == nil && ack.Sequence == 0:
+		return r, errPhantom
+	case err != nil:
+		return r, err
+	case ack.Stream != l.name:
+		return r, fmt.Errorf("stream %s has taken over the subject of %s", ack.Stream, l.name)
+	}
+	r.sequence = ack.Sequence
+	if !ack.Duplicate {
+		return r, nil
+	}
+	return r, b.findOriginal(ctx, l, r)
+}
+
+// findOriginal checks the claim that a message is a duplicate: the original must be there, or have been read.
+func (b *Bus) findOriginal(ctx context.Context, l *partitionLog, r receipt) error {
+	m, err := b.message(ctx, l, r.sequence)
+	if err != nil {
+		return err
+	}
+	if m != nil && m.Sequence == r.sequence {
+		if r.matches(m.Header) {
+			return nil
+		}
+		return errPhantom
+	}
+	if r.sequence > b.cursors.slowest(l, l.history.Load()) {
+		return errPhantom
+	}
+	return nil
+}
+
+func (b *Bus) keepReceipt(ctx context.Context, l *partitionLog, r receipt) {
+	h := l.history.Load()
+	read := b.cursors.slowest(l, h)
+	if _, last, _ := h.receipts.unread(read); r != last && r.sequence <= max(read, last.sequence) {
+		// It is a duplicate, or was read at once, or else the stream is using its numbers again.
+		if _, err := b.verify(ctx, l, h); !errors.Is(err, errNewHistory) {
+			return
+		}
+		h, read = l.history.Load(), 0
+	}
+	h.receipts.add(r, read)
+	if b.server != nil {
+		b.server.journal.add(l.name, r)
+	}
 }
 
 func (b *Bus) asideSubject() string { return b.config.Name + ".aside" }

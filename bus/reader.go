@@ -2,9 +2,7 @@ package bus
 
 import (
 	"context"
-	"crypto/rand"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"time"
 
@@ -15,32 +13,30 @@ import (
 	"github.com/mibflow/mibflow/internal/batch"
 )
 
-// prefetchBytes bounds what a reader holds in memory. It must exceed the largest message.
-const prefetchBytes = 2<<20 + 64<<10
-
-// consumerIdle is how long the server keeps a consumer that nobody pulls from.
-const consumerIdle = 30 * time.Second
-
 // Message is a batch and its place in its partition.
 type Message struct {
 	Sequence uint64
 	Data     []byte
 }
 
+// complainAfter is how long reading must have failed before that is told of. A change of leader takes a few seconds.
+const complainAfter = 5 * time.Second
+
 // Reader reads one partition in order, from its group's cursor.
 type Reader struct {
-	bus       *Bus
-	group     Group
-	partition int
-	log       *partitionLog
+	bus   *Bus
+	group Group
+	log   *partitionLog
 
-	// The consumer is a throw-away: after any doubt, a new one starts at last+1.
+	// The consumer is a throw-away: after any doubt, a new one starts after last.
 	consumer   string
 	messages   jetstream.MessagesContext
+	unwatch    func() bool // the history, for the consumer's sake
 	deliveries uint64
-	last       uint64
-	lastCount  int
+	last       position
+	gapTries   int
 	returned   time.Time // from Next
+	failing    time.Time // since when; zero while all is well
 
 	progress
 }
@@ -49,131 +45,122 @@ type Reader struct {
 // any node. It waits out an unreachable bus, and fails only when ctx ends.
 func (l *Lease) Read(ctx context.Context) (*Reader, error) {
 	b := l.bus
-	r := &Reader{bus: b, group: l.group, partition: l.Partition, log: b.logs[l.group.stream()][l.Partition]}
-	for r.resume(ctx) != nil {
-		if !sleep(ctx, retryPause) {
+	r := &Reader{bus: b, group: l.group, log: b.logs[l.group.stream()][l.Partition]}
+	for err := r.resume(ctx); err != nil; err = r.resume(ctx) {
+		if !r.retry(ctx, err) {
 			return nil, ctx.Err()
 		}
 	}
-	r.acked = r.last
-	r.handled.Store(r.last)
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.readers[r] = struct{}{}
 	return r, nil
 }
 
+// resume starts at the group's cursor in the stream's present history.
 func (r *Reader) resume(ctx context.Context) error {
-	value, _, err := get(ctx, r.bus.state, cursorKey(r.group, r.partition))
+	h := r.log.history.Load()
+	value, _, err := get(ctx, r.bus.state, cursorKey(r.group, r.log.partition))
 	if err != nil {
 		return err
 	}
 	var stored cursor
 	_ = json.Unmarshal(value, &stored) // an absent or unreadable cursor is the start of the stream
 	// Either may be a moment out of date.
-	if r.saved = r.bus.cursors.get(r.log, r.group); stored.in(r.log).Sequence > r.saved.Sequence {
-		r.saved = stored
+	from := r.bus.cursors.get(r.log, h, r.group)
+	if stored.in(h).Sequence > from.Sequence {
+		from = stored
 	}
-	r.last = r.saved.Sequence
-	return r.countUnconfirmed(ctx, r.saved)
+	discarded, err := r.countUnconfirmed(ctx, h, from)
+	if err != nil {
+		return err
+	}
+	r.dropConsumer()
+	r.begin(h, from)
+	if r.last = from.position(); discarded > 0 {
+		r.skip(discarded)
+	}
+	return nil
 }
 
-// Next waits for the next message. It fails only when ctx ends.
+func (r *Reader) skip(through uint64) {
+	r.last = position{sequence: through}
+	r.pass(through)
+}
+
+// retry waits after a failure, and reports whether ctx is still live.
+func (r *Reader) retry(ctx context.Context, err error) bool {
+	switch {
+	case ctx.Err() != nil:
+	case r.failing.IsZero():
+		r.failing = time.Now()
+		r.bus.tel.Log.Debug("restarting a consumer", zap.String("stream", r.log.name), zap.Error(err))
+	case time.Since(r.failing) > complainAfter:
+		r.complain(err)
+		return sleep(ctx, 5*retryPause)
+	}
+	return sleep(ctx, retryPause)
+}
+
+func (r *Reader) complain(err error) {
+	r.bus.metrics.readFailures.WithLabelValues(string(r.log.kind)).Inc()
+	r.bus.tel.Noisy.Error("can't read from the bus, and will try again; check NATS's health and its limits on consumers",
+		zap.String("stream", r.log.name), zap.Error(err))
+}
+
+// Next waits for the next message. It fails only when ctx ends. If the stream is
+// rolled back, it starts again with all that the stream holds, under higher numbers.
 func (r *Reader) Next(ctx context.Context) (Message, error) {
-	r.handle(counted{r.last, r.lastCount})
+	r.handle()
 	if time.Since(r.returned) > consumerIdle/3 {
 		r.dropConsumer() // the server may have removed it, which heartbeats would be slow to tell
 	}
 	for ctx.Err() == nil {
 		m, err := r.next(ctx)
-		if err == nil {
-			r.noteGap(m.Sequence)
-			r.last, r.lastCount, r.returned = m.Sequence, batch.Count(m.Data), time.Now()
-			if r.untrimmed.Add(int64(len(m.Data))) > r.bus.streamBytes()/8 {
-				r.bus.hurry()
-			}
-			return m, nil
-		}
-		if ctx.Err() == nil {
-			r.bus.tel.Log.Debug("restarting a consumer", zap.String("stream", r.log.name), zap.Error(err))
+		if err != nil {
 			r.dropConsumer()
-			sleep(ctx, retryPause)
+			r.retry(ctx, err)
+			continue
 		}
+		r.failing = time.Time{}
+		if m == nil {
+			continue
+		}
+		r.last, r.gapTries, r.returned = m.position, 0, time.Now()
+		if r.untrimmed.Add(int64(len(m.data))) > r.bus.streamBytes()/8 {
+			r.bus.hurry()
+		}
+		return Message{Sequence: r.give(counted{m.position, batch.Count(m.data)}), Data: m.data}, nil
 	}
 	return Message{}, ctx.Err()
 }
 
-func (r *Reader) next(ctx context.Context) (Message, error) {
-	if r.messages == nil {
-		if err := r.consume(ctx); err != nil {
-			return Message{}, err
+// next returns nil if nothing has come for a while, and nothing is wrong with that.
+func (r *Reader) next(ctx context.Context) (*delivery, error) {
+	if r.history.current.Err() != nil {
+		if err := r.resume(ctx); err != nil {
+			return nil, err
 		}
 	}
-	m, err := r.messages.Next(jetstream.NextContext(ctx))
-	if err != nil {
-		return Message{}, err
+	m, err := r.receive(ctx)
+	switch {
+	case err != nil:
+		return nil, err
+	case m == nil:
+		return r.checkSilence(ctx)
+	case m.sequence > r.last.sequence+1:
+		return r.bridge(ctx, m)
 	}
-	meta, err := m.Metadata()
-	if err != nil {
-		return Message{}, err
-	}
-	if r.deliveries++; meta.Sequence.Consumer != r.deliveries || meta.Sequence.Stream <= r.last {
-		return Message{}, errors.New("a delivery was lost")
-	}
-	return Message{Sequence: meta.Sequence.Stream, Data: m.Data()}, nil
-}
-
-func (r *Reader) consume(ctx context.Context) error {
-	if state, err := r.bus.info(ctx, r.log); err != nil {
-		return err
-	} else if state.LastSeq < r.last {
-		return r.bus.lost(r.log, "ends before what was read from it")
-	}
-	r.consumer, r.deliveries = string(r.group)+"-"+rand.Text()[:8], 0
-	consumer, err := r.bus.consumer(ctx, r.log, jetstream.ConsumerConfig{Name: r.consumer, OptStartSeq: r.last + 1})
-	if err != nil {
-		return err
-	}
-	heartbeat := time.Second // how a consumer that died with its server is noticed
-	if r.bus.config.Embedded() {
-		heartbeat = 15 * time.Second
-	}
-	// A limit in octets alone would make the client allocate a channel for a million messages.
-	r.messages, err = consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(256, prefetchBytes), jetstream.PullThresholdMessages(1),
-		jetstream.PullHeartbeat(heartbeat), jetstream.PullExpiry(time.Minute))
-	return err
-}
-
-// consumer makes an unreplicated consumer in memory, which the server removes once it is idle.
-func (b *Bus) consumer(ctx context.Context, l *partitionLog, c jetstream.ConsumerConfig) (jetstream.Consumer, error) {
-	c.DeliverPolicy, c.AckPolicy = jetstream.DeliverByStartSequencePolicy, jetstream.AckNonePolicy
-	c.MemoryStorage, c.Replicas, c.InactiveThreshold = true, 1, consumerIdle
-	// Shorter than other requests: the cluster may pick a server that has just died, and another try picks anew.
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout/2)
-	defer cancel()
-	return b.js.CreateConsumer(ctx, l.name, c)
-}
-
-// deleteConsumer does not wait for an answer: the server would remove it anyway.
-func (b *Bus) deleteConsumer(l *partitionLog, name string) {
-	_ = b.conn.PublishRequest(jetstream.DefaultAPIPrefix+"CONSUMER.DELETE."+l.name+"."+name, b.conn.NewInbox(), nil)
-}
-
-func (r *Reader) dropConsumer() {
-	if r.messages != nil {
-		r.messages.Stop()
-		r.messages = nil
-		r.bus.deleteConsumer(r.log, r.consumer)
-	}
+	return m, nil
 }
 
 // SetAside counts a message that can't be decoded, and keeps a copy in the
 // stream <bus.name>_aside. The caller goes on with the next one.
 func (r *Reader) SetAside(ctx context.Context, m Message, cause error) {
-	origin := fmt.Sprintf("%s/%d", r.log.name, m.Sequence)
+	origin := fmt.Sprintf("%s/%d", r.log.name, m.Sequence-r.offset)
 	_, err := request(ctx, func(ctx context.Context) (*jetstream.PubAck, error) {
 		return r.bus.js.PublishMsg(ctx, &nats.Msg{Subject: r.bus.asideSubject(), Data: m.Data, Header: nats.Header{
-			jetstream.MsgIDHeader: {origin + "/" + r.log.epoch}, "Mediator-Origin": {origin}, "Mediator-Cause": {cause.Error()},
+			jetstream.MsgIDHeader: {origin + "/" + r.history.epoch}, "Mediator-Origin": {origin}, "Mediator-Cause": {cause.Error()},
 		}})
 	})
 	r.bus.metrics.aside.WithLabelValues(string(r.group.stream())).Inc()
@@ -187,7 +174,7 @@ func (r *Reader) Close() {
 	if err := r.save(context.Background()); err != nil {
 		r.bus.warn("could not store a cursor, so some messages will be read again", err)
 	} else {
-		r.bus.trim(context.Background(), r.log, r.bus.cursors.slowest(r.log))
+		r.bus.trimPassed(context.Background(), r.log)
 	}
 	r.bus.mu.Lock()
 	defer r.bus.mu.Unlock()

@@ -5,6 +5,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/mibflow/mibflow/internal/config"
 )
 
@@ -12,9 +14,9 @@ import (
 // needs, from 0 to 1. On the embedded bus, a disk that is filling counts too. It asks JetStream.
 func (b *Bus) Fill(ctx context.Context, stream Stream, partition int) (float64, error) {
 	l := b.logs[stream][partition]
-	state, err := b.info(ctx, l)
+	state, err := b.info(ctx, l, l.history.Load())
 	if err == nil && int64(state.Bytes) > b.streamBytes()/4 && b.trimRead(ctx, l) {
-		state, err = b.info(ctx, l)
+		state, err = b.info(ctx, l, l.history.Load())
 	}
 	fill := float64(state.Bytes) / float64(b.streamBytes())
 	if b.server != nil {
@@ -36,7 +38,7 @@ func (b *Bus) freeRoom(ctx context.Context, l *partitionLog, size int) bool {
 		return false
 	}
 	b.forgetRetired(ctx, retiredGrace)
-	return b.trimRead(ctx, l) || b.config.WhenFull == config.DropOldest && b.discardOldest(ctx, l, size)
+	return b.trimRead(ctx, l) || b.config.WhenFull != config.Block && b.discardOldest(ctx, l, size)
 }
 
 // trimRead frees at once what every reader is done with, which a burst can fill faster than it is freed otherwise.
@@ -46,14 +48,14 @@ func (b *Bus) trimRead(ctx context.Context, l *partitionLog) bool {
 			_ = r.save(ctx) // if it fails, less is freed
 		}
 	}
-	return b.trim(ctx, l, b.cursors.slowest(l))
+	return b.trimPassed(ctx, l)
 }
 
 // fullest returns the Rows partition that holds the most.
 func (b *Bus) fullest(ctx context.Context) *partitionLog {
 	fullest, most := b.logs[Rows][0], uint64(0)
 	for _, l := range b.logs[Rows] {
-		if state, err := b.info(ctx, l); err == nil && state.Bytes > most {
+		if state, err := b.info(ctx, l, l.history.Load()); err == nil && state.Bytes > most {
 			fullest, most = l, state.Bytes
 		}
 	}
@@ -62,24 +64,30 @@ func (b *Bus) fullest(ctx context.Context) *partitionLog {
 
 // discardOldest deletes rows that some collector has not had, and counts them against it.
 func (b *Bus) discardOldest(ctx context.Context, l *partitionLog, size int) bool {
-	state, err := b.info(ctx, l)
-	if err != nil || state.Msgs == 0 {
+	h := l.history.Load()
+	state, err := b.info(ctx, l, h)
+	groups := b.cursors.of(l, h)
+	// Until a collector has enrolled, nobody's backlog is to blame.
+	if err != nil || state.Msgs == 0 || len(groups) == 0 {
 		return false
 	}
 	// An eighth at a time, so that a full bus doesn't pay for a purge with each message.
 	share := max(state.Msgs/8, uint64(size)*state.Msgs/state.Bytes+1)
 	through := min(state.FirstSeq+share-1, state.LastSeq)
+	if b.config.WhenFull == config.Isolate {
+		through = min(through, b.keptUpThrough(l, h, state))
+	}
+	if through < state.FirstSeq {
+		return false
+	}
 	lost := map[Group]int{}
-	for group := range b.cursors.of(l) {
+	for group := range groups {
 		// What a group has handled is counted by its next reader, if it turns out to be needed again.
-		if lost[group], err = b.count(ctx, l, group, max(b.position(group, l.partition).Handled, state.FirstSeq-1), through); err != nil {
+		if lost[group], err = b.count(ctx, l, h, group, orShed(b.progressOf(l, h, group).Handled, state), through); err != nil {
 			return false
 		}
 	}
-	if len(lost) == 0 {
-		return false // no collector has enrolled, so nobody's backlog is to blame
-	}
-	if !b.trim(ctx, l, through) {
+	if !b.trim(ctx, l, h, through) {
 		return false
 	}
 	for group, n := range lost {
@@ -88,9 +96,24 @@ func (b *Bus) discardOldest(ctx context.Context, l *partitionLog, size int) bool
 	return true
 }
 
+// keptUpThrough returns the last message that a collector which keeps up is done with, or 0 if
+// none does. One keeps up if no more than an eighth of the partition is yet to be sent to it.
+func (b *Bus) keptUpThrough(l *partitionLog, h *history, state jetstream.StreamState) (through uint64) {
+	for group, done := range b.cursors.of(l, h) {
+		if b.progressOf(l, h, group).Handled+state.Msgs/8 >= state.LastSeq {
+			through = max(through, done.sequence)
+		}
+	}
+	return through
+}
+
 func (b *Bus) countDiscarded(group Group, observations int) {
+	reason := config.DropOldest
+	if b.config.WhenFull == config.Isolate {
+		reason = config.Isolate
+	}
 	if observations > 0 {
-		b.metrics.discarded.WithLabelValues(group.collector(), config.DropOldest).Add(float64(observations))
+		b.metrics.discarded.WithLabelValues(group.collector(), reason).Add(float64(observations))
 		b.tel.Noisy.Warn("the bus is full, so a collector's oldest backlog was discarded",
 			zap.String("collector", group.collector()), zap.Int("observations", observations))
 	}

@@ -52,21 +52,33 @@ func (b *Bus) Follow(ctx context.Context, prefix string, apply func(key string, 
 func (b *Bus) watch(ctx, life context.Context, kv jetstream.KeyValue, keys string, apply func(key string, value []byte)) error {
 	life, stop := context.WithCancel(life)
 	abandon := context.AfterFunc(ctx, stop)
-	watcher, err := kv.Watch(life, keys)
+	// In a bucket that was restored, a watcher would wait for revisions that are yet to come again.
+	start := func() (jetstream.KeyWatcher, func(), error) {
+		ctx, cancel := context.WithCancel(life)
+		calm := context.AfterFunc(b.doubts.next(), cancel)
+		watcher, err := kv.Watch(ctx, keys)
+		return watcher, func() { calm(); cancel() }, err
+	}
+	watcher, end, err := start()
 	if err != nil {
+		end()
 		stop()
 		return fmt.Errorf("watching %s: %w", kv.Bucket(), err)
 	}
 	caughtUp := make(chan struct{})
 	done := sync.OnceFunc(func() { close(caughtUp) })
-	go func() {
+	go func(err error) {
 		// The library gives a watcher up after most errors, so there is then a new one.
-		for mirror(watcher, apply, done); sleep(life, time.Second); {
-			if watcher, err := kv.Watch(life, keys); err == nil {
+		for ; ; watcher, end, err = start() {
+			if err == nil {
 				mirror(watcher, apply, done)
 			}
+			end()
+			if !sleep(life, time.Second) {
+				return
+			}
 		}
-	}()
+	}(nil)
 	ctx, cancel := context.WithTimeout(ctx, 6*setupTimeout)
 	defer cancel()
 	select {

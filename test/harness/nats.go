@@ -1,25 +1,77 @@
 package harness
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
+	"strings"
 	"testing"
+
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 // NATSPackage is the server's main package, at the version that the mediator embeds.
 const NATSPackage = "github.com/nats-io/nats-server/v2"
 
-// NATS starts one JetStream server that syncs every write, and returns its URL.
+// Server is a JetStream server that syncs every write.
+type Server struct {
+	*Process
+	// Store is its store_dir.
+	Store string
+
+	t             testing.TB
+	program, file string
+}
+
+// NATSOptions say which servers to start.
+type NATSOptions struct {
+	Program   string // by default, NATSPackage is built
+	Servers   int    // more than one are a cluster
+	JetStream string // more settings for the jetstream block
+}
+
+// NATS starts one server, and returns its URL.
 func NATS(t testing.TB) (server *Process, url string) {
 	t.Helper()
-	dir, address := t.TempDir(), fmt.Sprint("127.0.0.1:", FreePort(t))
-	file := filepath.Join(dir, "nats.conf")
-	if err := os.WriteFile(file, fmt.Appendf(nil, "listen: %s\njetstream { store_dir: %q, sync_interval: always }\n", address, dir), 0o600); err != nil {
+	servers, url := StartNATS(t, NATSOptions{})
+	return servers[0].Process, url
+}
+
+// StartNATS starts servers on loopback, and returns their URLs as bus.url takes them.
+func StartNATS(t testing.TB, o NATSOptions) (servers []*Server, url string) {
+	t.Helper()
+	if o.Program == "" {
+		o.Program = Program(t, NATSPackage)
+	}
+	var urls, routes []string
+	for range max(o.Servers, 1) {
+		urls, routes = append(urls, fmt.Sprint("127.0.0.1:", FreePort(t))), append(routes, fmt.Sprint("127.0.0.1:", FreePort(t)))
+	}
+	for i, address := range urls {
+		s := &Server{t: t, program: o.Program, Store: t.TempDir()}
+		text := fmt.Sprintf("server_name: n%d\nlisten: %s\njetstream { store_dir: %q, sync_interval: always\n%s\n}\n", i, address, s.Store, o.JetStream)
+		if o.Servers > 1 {
+			text += fmt.Sprintf("cluster { name: bus, listen: %s, routes: [nats://%s], ping_interval: 1s, ping_max: 3 }\n", routes[i], strings.Join(routes, ", nats://"))
+		}
+		s.file = testenv.File(t, "nats.conf", []byte(text))
+		s.Start()
+		servers = append(servers, s)
+	}
+	return servers, "nats://" + strings.Join(urls, ",nats://")
+}
+
+// Start starts a server that has stopped.
+func (s *Server) Start() {
+	s.t.Helper()
+	s.Process = Launch(s.t, exec.Command(s.program, "--config", s.file))
+	s.Await("Server is ready")
+}
+
+// CopyStore replaces one folder by a copy of another, as a backup and a restore do.
+func CopyStore(t testing.TB, to, from string) {
+	t.Helper()
+	if err := errors.Join(os.RemoveAll(to), os.CopyFS(to, os.DirFS(from))); err != nil {
 		t.Fatal(err)
 	}
-	server = Launch(t, exec.Command(Program(t, NATSPackage), "--config", file))
-	server.Await("Server is ready")
-	return server, "nats://" + address
 }

@@ -2,8 +2,12 @@ package harness
 
 import (
 	"bytes"
+	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
+	"slices"
 	"sync"
 	"syscall"
 	"testing"
@@ -90,6 +94,18 @@ func (p *Process) Await(pattern string) string {
 
 // Signal sends a signal, unless the process has ended.
 func (p *Process) Signal(s syscall.Signal) { _ = p.cmd.Process.Signal(s) }
+
+// AwaitPaused waits until SIGSTOP has taken hold of all of the process's threads.
+func (p *Process) AwaitPaused() {
+	p.t.Helper()
+	testenv.Eventually(p.t, "the process to pause", func() bool {
+		threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", p.PID())) // without /proc there is no telling
+		return !slices.ContainsFunc(threads, func(path string) bool {
+			stat, err := os.ReadFile(path)
+			return err == nil && !bytes.Contains(stat, []byte(") T "))
+		})
+	})
+}
 
 // Wait returns the exit status.
 func (p *Process) Wait() int {
