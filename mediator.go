@@ -92,7 +92,7 @@ func New(c *Config, o Options) (*Mediator, error) {
 
 func (m *Mediator) wire(c *config.Config, roles config.Roles) (err error) {
 	p := console.Process{
-		Version: m.version, Config: m.config.Load, Serving: m.serving.Load, Bus: m.bus, Shaper: roles.Shaper,
+		Version: m.version, Config: m.config.Load, Phase: m.phase, Mistakes: m.reloads.mistakes, Bus: m.bus, Shaper: roles.Shaper,
 		Metrics: func(ctx context.Context) telemetry.Samples {
 			m.measure(ctx)
 			return m.tel.Snapshot()
@@ -113,6 +113,18 @@ func (m *Mediator) wire(c *config.Config, roles config.Roles) (err error) {
 	}
 	m.console = console.New(p)
 	return nil
+}
+
+func (m *Mediator) phase() console.Phase {
+	// In this order, since serving is set before ready is closed.
+	started := closed(m.ready)
+	switch {
+	case m.serving.Load():
+		return console.Serving
+	case started:
+		return console.Stopping
+	}
+	return console.Starting
 }
 
 func (m *Mediator) check(ctx context.Context) error {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -23,6 +24,15 @@ type reloads struct {
 	files   *watch.Files
 	count   *prometheus.CounterVec
 	current prometheus.Gauge
+	// refused is what the console may show of the last reload's error. It is read without mu.
+	refused atomic.Pointer[[]string]
+}
+
+func (r *reloads) mistakes() []string {
+	if lines := r.refused.Load(); lines != nil {
+		return *lines
+	}
+	return nil
 }
 
 func (r *reloads) init(files *watch.Files, tel telemetry.Telemetry) {
@@ -66,6 +76,7 @@ func (m *Mediator) Reload() error {
 		return errors.New("the mediator is not running")
 	}
 	if err := m.reload(); err != nil {
+		r.refused.Store(new(m.config.Load().Mistakes(err)))
 		r.count.WithLabelValues("refused").Inc()
 		r.current.Set(0)
 		m.tel.Log.Error("the new configuration was refused, so the old one keeps running", zap.Error(err))
@@ -73,6 +84,7 @@ func (m *Mediator) Reload() error {
 	}
 	r.count.WithLabelValues("applied").Inc()
 	r.current.Set(1)
+	r.refused.Store(nil)
 	c := m.config.Load()
 	m.tel.Log.Info("reloaded the configuration", zap.Int("targets", len(c.Targets)), zap.Int("collectors", len(c.Collectors)))
 	return nil

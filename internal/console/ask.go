@@ -16,6 +16,9 @@ import (
 // measureLimit leaves a node time to answer even while JetStream does not.
 const measureLimit = 700 * time.Millisecond
 
+// maxMistakes is how many lines of a refused configuration a node reports.
+const maxMistakes = 20
+
 // question is what one console asks of all nodes. It has one field set.
 type question struct {
 	Report  bool         `json:"report,omitempty"`
@@ -42,6 +45,9 @@ type report struct {
 	Devices    census              `json:"devices"`
 	Refusals   []status.Refusal    `json:"refusals"`
 	Collectors []egress.Status     `json:"collectors"`
+	// Grew is when each counter of trouble last did, by seriesKey.
+	Grew     map[string]time.Time `json:"grew,omitempty"`
+	Mistakes []string             `json:"mistakes,omitempty"`
 }
 
 // Answer replies to a question that came over the bus. One that it can't read
@@ -72,6 +78,10 @@ func (c *Console) makeReport() *report {
 	defer cancel()
 	p := &c.process
 	r := &report{Name: p.Config().Node, Version: p.Version, Started: c.started, Metrics: p.Metrics(ctx), Owned: p.Bus.Owned()}
+	r.Grew, r.Mistakes = c.growth.note(r.Metrics), p.Mistakes()
+	if len(r.Mistakes) > maxMistakes {
+		r.Mistakes = append(r.Mistakes[:maxMistakes:maxMistakes], "There are more, which mediator check lists.")
+	}
 	r.Time = time.Now()
 	if p.Ingest != nil {
 		r.Roles, r.Refusals = append(r.Roles, stageIngest), p.Ingest.Refusals()
@@ -110,7 +120,7 @@ func (c *Console) ask(ctx context.Context, q question) replies {
 	r := replies{Coverage: Coverage{Unanswered: []string{}}, byNode: map[string]answer{}}
 	self := c.process.Bus.Node()
 	var encoded map[string][]byte
-	if c.process.Serving() {
+	if c.process.Phase() == Serving {
 		data, err := json.Marshal(q)
 		if err == nil {
 			encoded, err = c.process.Bus.Ask(ctx, data)

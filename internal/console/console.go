@@ -1,6 +1,6 @@
 // Package console is the read-only web console and its JSON API. Any node shows
 // the whole cluster, by asking the others over the bus when someone looks.
-// Nothing in it runs while nobody does.
+// While nobody does, it only notes when losses happen.
 package console
 
 import (
@@ -33,13 +33,25 @@ type Ingest interface {
 // Egress is what the console needs of the last stage.
 type Egress interface{ Status() []egress.Status }
 
+// Phase is where a node is in its life.
+type Phase int
+
+// The phases.
+const (
+	Starting Phase = iota
+	Serving
+	Stopping
+)
+
 // Process is the node that a console runs in.
 type Process struct {
 	Version string
 	// Config returns the configuration in force, which a reload may replace.
 	Config func() *config.Config
-	// Serving reports whether the stages run. Until they do, the bus may not be open.
-	Serving func() bool
+	// Phase says whether the stages run. Until they do, the bus may not be open.
+	Phase func() Phase
+	// Mistakes returns why the last reload was refused, if it was, without secrets.
+	Mistakes func() []string
 	// Metrics returns the node's metrics, with its gauges brought up to date.
 	Metrics func(context.Context) telemetry.Samples
 
@@ -58,6 +70,7 @@ type Console struct {
 	devices memo[[]listed]
 	cluster memo[*cluster]
 	history *history
+	growth  growth
 	live    *hub
 }
 
@@ -66,4 +79,4 @@ func New(p Process) *Console {
 	return &Console{process: p, started: time.Now(), devices: memo[[]listed]{lifetime: listLifetime}, history: newHistory(), live: &hub{process: p}}
 }
 
-func (p *Process) onBus() bool { return p.Serving() && p.Bus.Connected() }
+func (p *Process) onBus() bool { return p.Phase() == Serving && p.Bus.Connected() }

@@ -30,6 +30,8 @@ type fakeNode struct {
 	config *config.Config
 
 	silent, cutOff bool
+	phase          Phase
+	mistakes       []string
 	metrics        telemetry.Samples
 	devices        []status.Device
 	refusals       []status.Refusal
@@ -42,9 +44,10 @@ type fakeNode struct {
 
 func newCluster(names ...string) (nodes []*fakeNode) {
 	for _, name := range names {
-		n := &fakeNode{id: "id-" + name, config: &config.Config{Node: name, Catalog: mib.Builtin()}}
+		n := &fakeNode{id: "id-" + name, config: &config.Config{Node: name, Catalog: mib.Builtin()}, phase: Serving}
+		n.collectors = []egress.Status{{Name: "main", Connected: true}}
 		n.Console = New(Process{
-			Config: func() *config.Config { return n.config }, Serving: func() bool { return true },
+			Config: func() *config.Config { return n.config }, Phase: func() Phase { return n.phase }, Mistakes: func() []string { return n.mistakes },
 			Metrics: func(context.Context) telemetry.Samples { return n.metrics }, Bus: n, Ingest: n, Shaper: true, Egress: n,
 		})
 		nodes = append(nodes, n)

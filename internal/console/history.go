@@ -1,7 +1,7 @@
 package console
 
 import (
-	"fmt"
+	"cmp"
 	"strings"
 	"time"
 
@@ -20,8 +20,6 @@ const (
 // by each node's own clock, so that one that comes or goes makes no spike.
 type history struct {
 	nodes *lru.Cache[string, reading]
-	// grew is when each kind of drop was last seen to grow. Only survey uses it.
-	grew map[dropKey]time.Time
 }
 
 type reading struct {
@@ -29,6 +27,7 @@ type reading struct {
 	time     time.Time
 	counters map[string]float64
 	rates    telemetry.Samples
+	troubles map[string]trouble
 }
 
 func newHistory() *history {
@@ -44,27 +43,35 @@ func (h *history) name(id string) string {
 	return id
 }
 
-// rates notes a report, and returns how fast each counter has grown since the
-// one before. They are nil if there was none lately.
-func (h *history) rates(id string, r *report) telemetry.Samples {
+// note takes in a report. Its rates are how fast each counter has grown since the
+// one before, and nil if there was none lately.
+func (h *history) note(id string, r *report, now time.Time) reading {
 	before, known := h.nodes.Get(id)
 	gap := r.Time.Sub(before.time)
 	if known && gap == 0 {
-		return before.rates
+		return before
 	}
-	now := reading{name: r.Name, time: r.Time, counters: map[string]float64{}}
+	next := reading{name: r.Name, time: r.Time, counters: map[string]float64{}, troubles: map[string]trouble{}}
 	for _, s := range r.Metrics {
 		if !strings.HasSuffix(s.Name, "_total") {
 			continue
 		}
-		key := fmt.Sprint(s.Name, s.Labels) // fmt sorts the labels
-		if now.counters[key] = s.Value; known && gap > 0 && gap < maxGap {
+		key := seriesKey(s)
+		next.counters[key] = s.Value
+		if old := before.troubles[key]; old.Value > 0 && old.Value == s.Value {
+			next.troubles[key] = old
+		} else if troubling(s) {
+			// An older release does not say when, and the other node's clock may differ from ours.
+			age := r.Time.Sub(cmp.Or(r.Grew[key], r.Time))
+			next.troubles[key] = trouble{s, dates{grew: now.Add(-age), seen: now}}
+		}
+		if known && gap > 0 && gap < maxGap {
 			s.Value = max(s.Value-before.counters[key], 0) / gap.Seconds()
-			now.rates = append(now.rates, s)
+			next.rates = append(next.rates, s)
 		}
 	}
-	h.nodes.Add(id, now)
-	return now.rates
+	h.nodes.Add(id, next)
+	return next
 }
 
 // Count is a counter, summed over the nodes that answered.
@@ -85,7 +92,10 @@ func (c *Count) add(other Count) {
 }
 
 // figures are the metrics of all nodes.
-type figures struct{ values, rates telemetry.Samples }
+type figures struct {
+	values, rates telemetry.Samples
+	troubles      []trouble
+}
 
 func (f *figures) count(name string, labels ...string) Count {
 	c := Count{Total: f.values.Sum(name, labels...)}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/egress"
+	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/status"
 )
 
@@ -25,8 +26,10 @@ const overviewRefusals = 5
 // Overview is the state of the cluster.
 type Overview struct {
 	Coverage
-	Time       time.Time        `json:"time"`
-	Problems   []Problem        `json:"problems"`
+	Time     time.Time `json:"time"`
+	Problems []Problem `json:"problems"`
+	// Starting says that this node waits for its bus, and has tried no collector or device.
+	Starting   bool             `json:"starting"`
 	Datagrams  Count            `json:"datagrams"`
 	Polls      Count            `json:"polls"`
 	Stages     []Stage          `json:"stages"`
@@ -38,7 +41,7 @@ type Overview struct {
 	Partitions []Ownership      `json:"partitions"`
 }
 
-// Stage counts observations. Egress counts each once for every collector.
+// Stage counts observations, of which Dropped are the lost ones. Egress counts each once for every collector.
 type Stage struct {
 	Name    string  `json:"name"`
 	Nodes   int     `json:"nodes"`
@@ -69,6 +72,10 @@ type Node struct {
 	Started       time.Time `json:"started,omitzero"`
 	Devices       int       `json:"devices"`
 	ConfigRefused bool      `json:"config_refused"`
+	// ConfigMistakes say why it was refused.
+	ConfigMistakes []string `json:"config_mistakes,omitempty"`
+
+	busDown bool
 }
 
 // Ownership has the ID of each partition's owner, or "" where none is known.
@@ -82,37 +89,58 @@ type Ownership struct {
 type cluster struct {
 	Overview
 	refusals []status.Refusal // all of them
+	failures []failure
+	// blocks says that bus.when_full is block.
+	blocks bool
+}
+
+// whole reports whether every node has answered.
+func (c *cluster) whole() bool { return c.Bus && len(c.Unanswered) == 0 }
+
+// uptime is that of the oldest node.
+func (c *cluster) uptime() (longest time.Duration) {
+	for _, n := range c.Nodes {
+		if n.Answered {
+			longest = max(longest, c.Time.Sub(n.Started))
+		}
+	}
+	return longest
 }
 
 // survey serves every viewer, so it does not end with the request that began it.
 func (c *Console) survey() *cluster {
+	phase := c.process.Phase()
 	r := c.ask(context.Background(), question{Report: true})
-	o := Overview{Coverage: r.Coverage, Time: time.Now()}
+	o := Overview{Coverage: r.Coverage, Time: time.Now(), Starting: phase == Starting}
 	var f figures
 	var devices census
 	reports := map[string]*report{}
 	for id, a := range r.byNode {
 		reports[id] = a.Report
-		f.values, f.rates = append(f.values, a.Report.Metrics...), append(f.rates, c.history.rates(id, a.Report)...)
+		reading := c.history.note(id, a.Report, o.Time)
+		f.values, f.rates = append(f.values, a.Report.Metrics...), append(f.rates, reading.rates...)
+		f.troubles = slices.AppendSeq(f.troubles, maps.Values(reading.troubles))
 		devices.merge(a.Report.Devices)
 	}
 	o.Datagrams, o.Polls, o.Devices = f.count("datagrams_received_total"), f.count("polls_total"), devices.total()
 	o.Nodes, o.Partitions = c.nodes(reports, r.silent), ownership(reports, c.process.Bus.Partitions())
-	o.Drops = c.history.drops(&f, o.Time)
-	o.Stages, o.Collectors = stages(reports, &f), collectors(reports, &f)
-	refusals := mergeRefusals(reports)
-	o.Refusals, o.Problems = refusals[:min(len(refusals), overviewRefusals)], diagnose(&o, refusals)
-	return &cluster{Overview: o, refusals: refusals}
+	o.Drops = f.drops()
+	o.Stages, o.Collectors = stages(reports, &f, o.Drops), collectors(reports, &f, o.Drops)
+	all := &cluster{Overview: o, refusals: mergeRefusals(reports), failures: f.failures(), blocks: c.process.Config().Bus.WhenFull == config.Block}
+	all.Refusals = all.refusals[:min(len(all.refusals), overviewRefusals)]
+	all.Problems = diagnose(all, phase)
+	return all
 }
 
 func (c *Console) nodes(reports map[string]*report, silent []string) (nodes []Node) {
 	for id, r := range reports {
 		n := Node{
 			ID: id, Name: cmp.Or(r.Name, id), Self: id == c.process.Bus.Node(), Answered: true,
-			Version: r.Version, Roles: r.Roles, Started: r.Started, Devices: r.Devices.Polled.all(),
+			Version: r.Version, Roles: r.Roles, Started: r.Started, Devices: r.Devices.Polled.all(), ConfigMistakes: r.Mistakes,
 		}
 		for _, s := range r.Metrics {
 			n.ConfigRefused = n.ConfigRefused || s.Name == "config_current" && s.Value == 0
+			n.busDown = n.busDown || s.Name == "bus_up" && s.Value == 0
 		}
 		nodes = append(nodes, n)
 	}
@@ -123,9 +151,10 @@ func (c *Console) nodes(reports map[string]*report, silent []string) (nodes []No
 	return nodes
 }
 
-func stages(reports map[string]*report, f *figures) []Stage {
+func stages(reports map[string]*report, f *figures, drops []Drop) []Stage {
 	stage := func(name string, reads bus.Stream, passed Count) Stage {
-		s := Stage{Name: name, Passed: passed, Waiting: f.values.Sum("backlog_observations", "stage="+name), Dropped: f.count("dropped_total", "stage="+name)}
+		s := Stage{Name: name, Passed: passed, Waiting: f.values.Sum("backlog_observations", "stage="+name)}
+		s.Dropped = f.lost(drops, func(d Drop) bool { return d.Stage == name })
 		for _, r := range reports {
 			if !slices.Contains(r.Roles, name) {
 				continue
@@ -140,17 +169,10 @@ func stages(reports map[string]*report, f *figures) []Stage {
 	first := stage(stageIngest, "", f.count("observations_total", "stage="+stageIngest))
 	first.Waiting = f.values.Sum("ingest_queued_observations")
 	last := stage(stageEgress, bus.Rows, f.count("exported_observations_total"))
-	last.Dropped = f.notExported()
 	return []Stage{first, stage(stageShaper, bus.Raw, f.count("observations_total", "stage="+stageShaper)), last}
 }
 
-func (f *figures) notExported(labels ...string) Count {
-	dropped := f.count("export_dropped_total", labels...)
-	dropped.add(f.count("backlog_dropped_total", labels...))
-	return dropped
-}
-
-func collectors(reports map[string]*report, f *figures) []Collector {
+func collectors(reports map[string]*report, f *figures, drops []Drop) []Collector {
 	all := []Collector{}
 	for _, id := range slices.Sorted(maps.Keys(reports)) {
 		for _, s := range reports[id].Collectors {
@@ -158,7 +180,8 @@ func collectors(reports map[string]*report, f *figures) []Collector {
 			if label := "collector=" + s.Name; at < 0 {
 				at, all = len(all), append(all, Collector{
 					Status: s, DownOn: []string{}, Exported: f.count("exported_observations_total", label),
-					Waiting: f.values.Sum("backlog_observations", label), Dropped: f.notExported(label),
+					Waiting: f.values.Sum("backlog_observations", label),
+					Dropped: f.lost(drops, func(d Drop) bool { return d.Collector == s.Name }),
 				})
 			}
 			if !s.Connected {

@@ -76,8 +76,9 @@ func TestProblemsComeAndGo(t *testing.T) {
 		a.owned, b.owned = map[bus.Group][]int{bus.Shaper: {0}}, map[bus.Group][]int{bus.Shaper: {1}}
 		a.collectors, b.collectors = []egress.Status{{Name: "main", Connected: true}}, []egress.Status{{Name: "main", Connected: true}}
 		b.metrics = telemetry.Samples{sample("dropped_total", 5, "stage=ingest", "reason=socket_overflow")}
-		if o := lookAfter(t, 0, a); len(o.Problems) != 0 || len(o.Drops) != 1 || !slices.Equal(o.Partitions[0].Owners, []string{"id-a", "id-b"}) {
-			t.Errorf("with only an old drop: %+v", o)
+		if o := lookAfter(t, 0, a); summaries(o) != "Ingest is dropping observations" || len(o.Drops) != 1 ||
+			!slices.Equal(o.Partitions[0].Owners, []string{"id-a", "id-b"}) {
+			t.Errorf("at the first look: %+v", o)
 		}
 
 		b.owned, b.collectors[0].Connected = nil, false
@@ -96,7 +97,7 @@ func TestProblemsComeAndGo(t *testing.T) {
 			"Refusing traps from 1 sender"; summaries(o) != want {
 			t.Errorf(" got %s\nwant %s", summaries(o), want)
 		}
-		if len(o.Refusals) != 1 || o.Refusals[0].Count != 4 || o.Collectors[0].Dropped.Total != 70 || !slices.Equal(o.Collectors[0].DownOn, []string{"b"}) {
+		if len(o.Refusals) != 1 || o.Refusals[0].Count != 4 || o.Collectors[0].Dropped.Total != 0 || !slices.Equal(o.Collectors[0].DownOn, []string{"b"}) {
 			t.Errorf("got %+v and %+v", o.Refusals, o.Collectors)
 		}
 		if first, last := o.Drops[0], o.Drops[len(o.Drops)-1]; first.Total != 9 || *first.PerSecond != 4 || last.Reason != "filtered" || !last.Routine {
@@ -116,7 +117,8 @@ func TestEveryDocumentedDropHasPlainWords(t *testing.T) {
 	_, section, _ := strings.Cut(string(doc), "## Reasons for drops")
 	section, _, _ = strings.Cut(section, "\n## ")
 	undocumented := reasons()
-	delete(undocumented, "set_aside") // a metric of its own
+	delete(undocumented, reasonSetAside) // these are metrics of their own
+	delete(undocumented, reasonMissing)
 	for _, cell := range regexp.MustCompile("(?m)^\\| `[^|]*").FindAllString(section, -1) {
 		for _, name := range regexp.MustCompile(`\w+`).FindAllString(cell, -1) {
 			if delete(undocumented, name); reasons()[name].why == "" {

@@ -3,21 +3,16 @@ package console
 import (
 	"cmp"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/mibflow/mibflow/internal/status"
 )
 
 const (
-	// lately is how long a refusal or a drop stays a problem.
+	// lately is how long a refusal, a drop or a failure is taken to go on.
 	lately = 5 * time.Minute
-	// nearlyFull is well above the eighth that a healthy partition holds before it is trimmed.
-	nearlyFull = 0.75
-	// laggingBy is how many seconds of input a backlog must hold to be a problem.
-	laggingBy, leastLag = 10, 1000
+	// newsFor is how long one that has stopped is told of, from the first look that found it.
+	newsFor = time.Hour
 
 	severityError   = "error"
 	severityWarning = "warning"
@@ -26,118 +21,104 @@ const (
 // Problem is a reason why data may be missing.
 type Problem struct {
 	Severity string `json:"severity"`
-	// Kind is bus, node, config, role, partitions, collector, backlog, drops, failing, partial or refusals.
+	// Kind is one of those that docs/console.md lists.
 	Kind    string `json:"kind"`
 	Summary string `json:"summary"`
 	Detail  string `json:"detail"`
+	// Lines are its instances, such as mistakes or senders.
+	Lines []string `json:"lines,omitempty"`
 }
 
 type problems []Problem
 
-func (p *problems) add(severity, kind, summary, detail string) {
-	*p = append(*p, Problem{Severity: severity, Kind: kind, Summary: summary, Detail: detail})
+func (p *problems) add(severity, kind, summary, detail string, lines ...string) {
+	*p = append(*p, Problem{Severity: severity, Kind: kind, Summary: summary, Detail: detail, Lines: lines})
 }
 
 // diagnose lists errors before warnings, and what touches all devices before what touches some.
-func diagnose(o *Overview, refusals []status.Refusal) []Problem {
+func diagnose(c *cluster, phase Phase) []Problem {
 	p := problems{}
-	p.ofNodes(o)
-	if o.Bus && len(o.Unanswered) == 0 { // otherwise what seems to be lacking may only be unseen
-		p.ofOwners(o)
+	switch phase {
+	case Starting:
+		// Collectors and devices have not been tried, so nothing can be said of them.
+		p.add(severityError, "bus", "Waiting for the bus",
+			"This node takes no traps, polls nothing and exports nothing until NATS answers and has a JetStream quorum. Check bus.url; the log has the error.")
+	case Stopping:
+		p.add(severityWarning, "node", "This node is stopping", "It delivers what it has, and shows only itself.")
+	default:
+		p.ofBus(c)
+		p.ofConfigurations(c)
+		if c.whole() { // otherwise what seems to be lacking may only be unseen
+			p.ofOwners(c)
+		}
+		p.ofBacklogs(c)
+		p.ofRoom(c)
 	}
-	p.ofBacklogs(o)
-	p.ofDrops(o, refusals)
-	if n := o.Devices.Failing; n > 0 {
-		p.add(severityError, "failing", "No data from "+plural(n, "device"), "Every poll fails.")
-	}
-	if n := o.Devices.Partial; n > 0 {
-		p.add(severityWarning, "partial", "Incomplete data from "+plural(n, "device"), "Some polls fail or end early.")
-	}
-	p.ofRefusals(refusals, o.Time)
+	p.ofFailures(c)
+	p.ofDrops(c)
+	p.ofPolls(c)
+	p.ofRefusals(c)
+	p.ofThePast(c)
 	slices.SortStableFunc(p, func(a, b Problem) int { return cmp.Compare(a.Severity, b.Severity) })
 	return p
 }
 
-func (p *problems) ofNodes(o *Overview) {
-	if !o.Bus {
-		p.add(severityError, "bus", "The bus can't be reached", "Only this node is shown, and its backlogs are as last measured.")
-	} else if len(o.Unanswered) > 0 {
-		p.add(severityError, "node", "No answer from "+strings.Join(o.Unanswered, ", "), "The figures and devices here are the other nodes' alone.")
+func (p *problems) ofBus(c *cluster) {
+	if !c.Bus {
+		p.add(severityError, "bus", "The bus can't be reached", "NATS is away, or has no JetStream quorum. Only this node is shown, and its backlogs are as last measured.")
+		return
 	}
-	for _, n := range o.Nodes {
-		if n.ConfigRefused {
-			p.add(severityWarning, "config", n.Name+" refused its new configuration", "The old one keeps running. The node's log says why.")
+	var down []string
+	for _, n := range c.Nodes {
+		if n.busDown {
+			down = append(down, n.Name)
 		}
+	}
+	if len(down) > 0 {
+		p.add(severityError, "bus", "The bus does not work for "+strings.Join(down, ", "),
+			"NATS answers, but JetStream does not, so nothing is stored or delivered. Bring back a majority of its servers.")
+	}
+	if len(c.Unanswered) > 0 {
+		p.add(severityError, "node", "No answer from "+strings.Join(c.Unanswered, ", "), "The figures and devices here are the other nodes' alone.")
 	}
 }
 
-func (p *problems) ofOwners(o *Overview) {
-	for _, s := range o.Stages {
+// ofConfigurations makes one problem of the nodes that found the same mistakes.
+func (p *problems) ofConfigurations(c *cluster) {
+	refused := slices.DeleteFunc(slices.Clone(c.Nodes), func(n Node) bool { return !n.ConfigRefused })
+	for len(refused) > 0 {
+		mistakes := refused[0].ConfigMistakes
+		alike := func(n Node) bool { return slices.Equal(n.ConfigMistakes, mistakes) }
+		var names []string
+		for _, n := range refused {
+			if alike(n) {
+				names = append(names, n.Name)
+			}
+		}
+		summary, detail := strings.Join(names, ", ")+" refused its new configuration", "The old one keeps running until this is mended."
+		if len(names) > 1 {
+			summary = strings.Join(names, ", ") + " refused their new configuration"
+		}
+		if len(mistakes) == 0 { // an older release does not tell
+			detail = "The old one keeps running. The node's log says why."
+		}
+		p.add(severityWarning, "config", summary, detail, mistakes...)
+		refused = slices.DeleteFunc(refused, alike)
+	}
+}
+
+func (p *problems) ofOwners(c *cluster) {
+	for _, s := range c.Stages {
 		if s.Nodes == 0 {
 			p.add(severityError, "role", "No node has the "+s.Name+" role", "Nothing gets past that stage, and what waits for it is not counted here.")
+		} else if s.Name == stageEgress && len(c.Collectors) == 0 {
+			p.add(severityError, "collector", "There is no collector", "Nothing is exported until you add one under collectors. "+waits(s.Waiting))
 		}
 	}
-	for _, group := range o.Partitions {
+	for _, group := range c.Partitions {
 		if free := len(slices.DeleteFunc(slices.Clone(group.Owners), func(id string) bool { return id != "" })); free > 0 {
 			p.add(severityWarning, "partitions", fmt.Sprintf("No owner for %s of %s", plural(free, "partition"), strings.TrimSpace(group.Stage+" "+group.Collector)),
 				"This lasts a few seconds when a node comes or goes.")
 		}
-	}
-}
-
-func (p *problems) ofBacklogs(o *Overview) {
-	lags := func(waiting float64, input Count) bool {
-		return input.PerSecond != nil && waiting > max(leastLag, *input.PerSecond*laggingBy)
-	}
-	waits := func(waiting float64) string { return plural(int(waiting), "observation") + " waiting on the bus." }
-	ingest, shaper := o.Stages[0], o.Stages[1]
-	for _, c := range o.Collectors {
-		if !c.Connected {
-			p.add(severityError, "collector", "Collector "+c.Name+" can't be reached", waits(c.Waiting))
-		} else if lags(c.Waiting, shaper.Passed) {
-			p.add(severityWarning, "collector", "Collector "+c.Name+" is behind", waits(c.Waiting))
-		}
-	}
-	if lags(shaper.Waiting, ingest.Passed) {
-		p.add(severityWarning, "backlog", "The shaper is behind", waits(shaper.Waiting))
-	}
-	for _, s := range o.Stages {
-		if s.BusUsed >= nearlyFull {
-			p.add(severityError, "backlog", fmt.Sprintf("The bus before %s is %.0f%% full", s.Name, 100*s.BusUsed), "Once it is full, bus.when_full decides what is lost.")
-		}
-	}
-}
-
-// ofDrops leaves out what the refused senders already explain.
-func (p *problems) ofDrops(o *Overview, refusals []status.Refusal) {
-	known := reasons()
-	for _, d := range o.Drops {
-		if d.Routine || o.Time.Sub(d.Last) > lately {
-			continue
-		}
-		place := strings.ToUpper(d.Stage[:min(len(d.Stage), 1)]) + d.Stage[min(len(d.Stage), 1):]
-		if d.Collector != "" {
-			place += " to " + d.Collector
-		}
-		refused := d.Unit == unitObservation && slices.ContainsFunc(refusals, func(r status.Refusal) bool { return r.Reason == d.Reason })
-		what := map[string]string{unitObservation: "dropping observations", unitPoll: "skipping polls", unitValue: "leaving out values", unitBatch: "skipping batches"}[d.Unit]
-		if known[d.Reason].severe {
-			p.add(severityError, "drops", place+" is "+what, d.Why+".")
-		} else if !refused {
-			p.add(severityWarning, "drops", place+" is "+what, d.Why+".")
-		}
-	}
-}
-
-func (p *problems) ofRefusals(refusals []status.Refusal, now time.Time) {
-	known, senders := reasons(), map[netip.Addr]bool{}
-	var first status.Refusal
-	for _, r := range refusals {
-		if now.Sub(r.Last) < lately && !known[r.Reason].routine {
-			senders[r.Source], first = true, cmp.Or(first, r)
-		}
-	}
-	if len(senders) > 0 {
-		p.add(severityWarning, "refusals", "Refusing traps from "+plural(len(senders), "sender"), first.Source.String()+": "+first.Why+".")
 	}
 }

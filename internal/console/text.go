@@ -29,16 +29,23 @@ func hasAll(text string, words []string) bool {
 	return true
 }
 
-// plural returns "1 device" or "12,000 devices".
-func plural(n int, noun string) string {
+func sentence(text string) string { return strings.ToUpper(text[:1]) + text[1:] }
+
+// grouped returns "12,000".
+func grouped(n int) string {
 	digits := strconv.Itoa(n)
 	for at := len(digits) - 3; at > 0; at -= 3 {
 		digits = digits[:at] + "," + digits[at:]
 	}
+	return digits
+}
+
+// plural returns "1 device" or "12,000 devices".
+func plural(n int, noun string) string {
 	if n != 1 {
 		noun += "s"
 	}
-	return digits + " " + noun
+	return grouped(n) + " " + noun
 }
 
 // printable escapes what encoding/json lets through and a terminal may obey:

@@ -1,7 +1,7 @@
 // Collectors, nodes, and who owns which partition.
 import { chart, pace } from "./chart.js";
 import { badge, h, panel, table, tag } from "./dom.js";
-import { number, rate, sentence, since } from "./format.js";
+import { number, rate, sentence, since, within } from "./format.js";
 
 export const clusterView = (o) => [
   panel("Collectors", null, collectorTable(o, {})),
@@ -11,7 +11,9 @@ export const clusterView = (o) => [
 
 export function collectorTable(o, { brief }) {
   const key = (c, figure) => `collector ${c.name} ${figure}`;
-  const state = (c) => [
+  // UDP has no session to lose, so only its drops show that nobody listens.
+  const refusing = (c) => c.connected && o.drops.some((d) => d.collector === c.name && d.reason === "refused" && within(d.last, 60));
+  const state = (c) => o.starting ? badge("idle", "not tried yet") : refusing(c) ? badge("error", "refusing") : [
     c.connected ? badge("ok", "connected") : badge("error", "down"),
     c.since && h("span", { class: "muted" }, ` for ${since(c.since)}`),
     !c.connected && o.nodes.length > 1 && h("span", { class: "muted" }, ` on ${c.down_on.join(", ")}`),
@@ -25,7 +27,7 @@ export function collectorTable(o, { brief }) {
     !brief && ["", "tight minor", (c) => chart(key(c, "passed"))],
     ["Waiting", "number", (c) => number(c.waiting)],
     ["", "tight minor", (c) => chart(key(c, "waiting"), c.connected ? "idle" : "error")],
-    !brief && ["Dropped", "number", (c) => number(c.dropped.total)],
+    (!brief || o.collectors.some((c) => c.dropped.total > 0)) && ["Dropped", "number", (c) => number(c.dropped.total)],
   ].filter(Boolean), o.collectors, "No node that answered has a collector.");
 }
 
@@ -34,6 +36,7 @@ const colour = (o, id) => "node" + (o.nodes.findIndex((n) => n.id === id) % 6);
 function nodeTable(o) {
   const state = (n) => {
     if (!n.answered) return badge("error", "no answer");
+    if (n.self && o.starting) return badge("warning", "waiting for the bus");
     return n.config_refused ? badge("warning", "old configuration") : badge("ok", "running");
   };
   return table([

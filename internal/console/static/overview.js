@@ -4,12 +4,13 @@ import { chart, dropKey, pace } from "./chart.js";
 import { collectorTable } from "./cluster.js";
 import { deviceCount, deviceTable, refusalTable, stateChips, states } from "./devices.js";
 import { h, panel, table } from "./dom.js";
-import { number, plural, rate, sentence, within } from "./format.js";
+import { ago, number, plural, rate, sentence, within } from "./format.js";
 
 const lately = 300; // seconds, as the node's list of problems has it
 
 export async function overviewView(o) {
   const worst = await get("devices", { limit: 4 });
+  const routine = o.drops.filter((d) => d.routine);
   return [
     verdict(o),
     h("div", { class: "pipeline" }, input(o), o.stages.map((s) => stage(o, s))),
@@ -20,17 +21,20 @@ export async function overviewView(o) {
         panel("Refused senders", h("a", { href: link("refusals") }, "All senders"), refusalTable(o.refusals))),
       h("div", { class: "stack" },
         panel("Collectors", h("a", { href: link("cluster") }, "Nodes and partitions"), collectorTable(o, { brief: true })),
-        panel("Dropped", h("span", { class: "muted" }, "since each node started"), dropTable(o.drops)))),
+        panel("Dropped", h("span", { class: "muted" }, "since each node started"), dropTable(o.drops.filter((d) => !d.routine))),
+        routine.length > 0 && panel("Left out on purpose", h("span", { class: "muted" }, "no loss"), dropTable(routine)))),
   ];
 }
 
 function verdict(o) {
   const places = {
     failing: link("devices", { state: "failing" }), partial: link("devices", { state: "partial" }), refusals: link("refusals"),
-    drops: null, backlog: null,
+    polls: link("devices"), drops: null, backlog: null, config: null, store: null, failure: null, earlier: null,
   };
-  const card = ({ severity, summary, detail }, href) =>
-    h("li", {}, h(href ? "a" : "div", { class: "problem " + severity, href }, h("strong", { class: "dot" }, summary), h("small", {}, detail)));
+  const card = ({ severity, kind, summary, detail, lines }, href) =>
+    h("li", { class: (kind === "config" || kind === "earlier") && "wide" },
+      h(href ? "a" : "div", { class: "problem " + severity, href }, h("strong", { class: "dot" }, summary), h("small", {}, detail),
+        lines && h("ul", { class: "lines " + kind }, lines.map((line) => h("li", {}, line)))));
   const detail = `${plural(deviceCount(o.devices), "device")} and ${plural(o.collectors.length, "collector")}, on ${plural(o.nodes.length, "node")}.`;
   return h("ul", { class: "verdict", "aria-label": "Problems" },
     o.problems.map((p) => card(p, p.kind in places ? places[p.kind] : link("cluster"))),
@@ -71,7 +75,7 @@ function shares(counts) {
 const dropTone = (d) => (!d.routine && within(d.last, lately) ? "warning" : "idle");
 
 function dropTable(drops) {
-  const place = (d) => [sentence(d.stage) + (d.collector ? " to " + d.collector : ""), d.reason, d.routine && "routine"].filter(Boolean).join(" · ");
+  const place = (d) => [sentence(d.stage) + (d.collector ? " to " + d.collector : ""), d.reason, "last " + ago(d.last)].join(" · ");
   const amount = (d) => (d.unit === "observation" ? number(d.total) : plural(d.total, d.unit, d.unit === "batch" ? "batches" : undefined));
   return table([
     ["Reason", "name", (d) => [h("span", { class: d.routine && "muted" }, d.why), h("small", {}, place(d))]],
