@@ -1,7 +1,6 @@
 package udp
 
 import (
-	"encoding/binary"
 	"errors"
 	"net"
 	"net/netip"
@@ -9,7 +8,6 @@ import (
 	"strconv"
 	"sync/atomic"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -47,6 +45,7 @@ func (s *Socket) bind(o Options) (err error) {
 	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, o.Buffer) != nil {
 		set(unix.SOL_SOCKET, unix.SO_RCVBUF, o.Buffer)
 	}
+	set(unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
 	switch ip := s.address.Addr(); {
 	case ip == netip.IPv4Unspecified():
 		set(unix.IPPROTO_IP, unix.IP_PKTINFO, 1)
@@ -117,103 +116,3 @@ func (s *Socket) Stop() {
 
 // Close frees the socket. Serve must have returned.
 func (s *Socket) Close() { unix.Close(s.fd) }
-
-const batchSize = 64
-
-// message is struct mmsghdr.
-type message struct {
-	header unix.Msghdr
-	length uint32
-}
-
-// inbox is the memory that recvmmsg fills.
-type inbox struct {
-	messages [batchSize]message
-	vectors  [batchSize]unix.Iovec
-	names    [batchSize][unix.SizeofSockaddrInet6]byte
-	controls [batchSize][64]byte
-	data     []byte // a page costs nothing until a datagram reaches it
-}
-
-// Serve reads until Stop. After a read that found something, it pauses briefly
-// so that the next finds more: waking up costs more than handling a trap does.
-func (s *Socket) Serve(h Handler) error {
-	in := &inbox{data: make([]byte, batchSize*maxDatagram)}
-	// Even a burst of a million datagrams a second fills only half the buffer in this time.
-	pause := min(time.Duration(s.buffer)*time.Nanosecond, 10*time.Millisecond)
-	var overflow uint32
-	for used, rounds := batchSize, 0; ; rounds++ {
-		stopped := s.stopped.Load()
-		count, err := s.read(in, used)
-		if err != nil {
-			return err
-		}
-		now, waiting := time.Now(), false
-		for i := range count {
-			waiting = h.Datagram(in.data[i*maxDatagram:][:in.messages[i].length], s.peer(in, i), now) || waiting
-		}
-		if used = count; count == 0 || rounds%64 == 0 || stopped != nil {
-			if total := s.overflow(); total != overflow {
-				h.Overflow(int(total - overflow))
-				overflow = total
-			}
-		}
-		switch {
-		case stopped != nil && (count < batchSize || now.Sub(*stopped) > drainLimit):
-			return nil
-		case count == 0:
-			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, -1) // the next read reports any fault
-		case count < batchSize && !waiting:
-			time.Sleep(pause)
-		}
-	}
-}
-
-// read first restores the headers that the last call used.
-func (s *Socket) read(in *inbox, used int) (int, error) {
-	for i := range used {
-		in.vectors[i].Base = &in.data[i*maxDatagram]
-		in.vectors[i].SetLen(maxDatagram)
-		h := &in.messages[i].header
-		h.Name, h.Namelen, h.Iov, h.Control = &in.names[i][0], unix.SizeofSockaddrInet6, &in.vectors[i], &in.controls[i][0]
-		h.SetIovlen(1)
-		h.SetControllen(len(in.controls[i]))
-	}
-	// The socket never blocks, so the scheduler need not be told of the call.
-	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&in.messages[0])), batchSize, 0, 0, 0)
-	switch errno {
-	case 0:
-		return int(count), nil
-	case unix.EAGAIN, unix.EINTR:
-		return 0, nil
-	}
-	return 0, os.NewSyscallError("recvmmsg", errno)
-}
-
-func (s *Socket) peer(in *inbox, i int) (p Peer) {
-	name, info := &in.names[i], in.controls[i][unix.CmsgLen(0):]
-	port, hasInfo := binary.BigEndian.Uint16(name[2:]), in.messages[i].header.Controllen > 0
-	if s.address.Addr().Is4() {
-		if p.Address = netip.AddrPortFrom(netip.AddrFrom4([4]byte(name[4:])), port); hasInfo {
-			p.local = netip.AddrFrom4([4]byte(info[4:])) // in_pktinfo's ipi_spec_dst
-		}
-		return p
-	}
-	p.Address, p.scope = netip.AddrPortFrom(netip.AddrFrom16([16]byte(name[8:])).Unmap(), port), binary.NativeEndian.Uint32(name[24:])
-	if hasInfo {
-		if p.local = netip.AddrFrom16([16]byte(info)); p.local.IsLinkLocalUnicast() {
-			p.scope = binary.NativeEndian.Uint32(info[16:]) // in6_pktinfo's ipi6_ifindex
-		}
-	}
-	return p
-}
-
-// overflow returns the kernel's count of dropped datagrams. SO_RXQ_OVFL would
-// tell of them only when another datagram followed.
-func (s *Socket) overflow() uint32 {
-	var memory [unix.SK_MEMINFO_VARS]uint32
-	size := uint32(unsafe.Sizeof(memory))
-	_, _, _ = unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(s.fd), unix.SOL_SOCKET, unix.SO_MEMINFO, // a kernel without it leaves zeros
-		uintptr(unsafe.Pointer(&memory)), uintptr(unsafe.Pointer(&size)), 0)
-	return memory[unix.SK_MEMINFO_DROPS]
-}

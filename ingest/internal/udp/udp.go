@@ -19,7 +19,8 @@ type Peer struct {
 type Handler interface {
 	// Datagram may use data only until it returns. It reports whether the sender
 	// is waiting for an answer, so that the next read should not be put off.
-	Datagram(data []byte, from Peer, now time.Time) (waiting bool)
+	// On Linux, arrived is the kernel's time; elsewhere it is that of the read.
+	Datagram(data []byte, from Peer, arrived time.Time) (waiting bool)
 	// Overflow is told of datagrams that the kernel had no room for.
 	Overflow(count int)
 }
