@@ -32,6 +32,7 @@ const (
 const (
 	DropBusFull        = "bus_full"
 	DropBusUnavailable = "bus_unavailable"
+	DropStorm          = "storm"
 )
 
 // Bus is where batches are stored.
@@ -40,6 +41,8 @@ type Bus interface {
 	Partitions() int
 	Partition(device netip.Addr) int
 	Publish(ctx context.Context, stream bus.Stream, partition int, id string, message []byte) error
+	Fill(ctx context.Context, stream bus.Stream, partition int) (float64, error)
+	StreamBytes() int64
 }
 
 // Outbox holds a queue for each partition.
@@ -51,6 +54,7 @@ type Outbox struct {
 	lastID  atomic.Uint64
 	pace    pace
 	closing chan struct{}
+	stormed func(device netip.Addr)
 
 	notifications, polls prometheus.Counter
 	dropped              *prometheus.CounterVec
@@ -61,7 +65,7 @@ type Outbox struct {
 func New(b Bus, tel telemetry.Telemetry) *Outbox {
 	stored := tel.Observations("ingest")
 	o := &Outbox{
-		bus: b, tel: tel, closing: make(chan struct{}), dropped: tel.Dropped("ingest"),
+		bus: b, tel: tel, closing: make(chan struct{}), dropped: tel.Dropped("ingest"), stormed: func(netip.Addr) {},
 		notifications: stored.WithLabelValues(batch.Notification.String()), polls: stored.WithLabelValues(batch.Poll.String()),
 		waiting: tel.Gauge("ingest_queued_observations", "Observations in memory, on their way to the bus.").WithLabelValues(),
 	}
@@ -69,25 +73,33 @@ func New(b Bus, tel telemetry.Telemetry) *Outbox {
 	for range b.Partitions() {
 		o.queues = append(o.queues, newQueue())
 	}
-	// IDs count up from a random start, so that nodes and restarts don't repeat each other's.
-	o.lastID.Store(rand.Uint64())
+	o.lastID.Store(rand.Uint64N(maxID))
 	return o
 }
 
-// NextID returns an ID for a new observation.
-func (o *Outbox) NextID() uint64 { return o.lastID.Add(1) }
-
-// Add queues an observation, and reports whether there was room. stored, if
-// given, is then called once with the outcome, and the batch does not linger.
+// Add queues a part of a poll, for which there is always room. stored is then
+// called once with the outcome, and the batch does not linger.
 func (o *Outbox) Add(obs *batch.Observation, stored func(error)) bool {
-	if obs.Kind == batch.Notification {
-		if o.queued.Load() > MaxQueued {
-			return false
-		}
-		o.pace.arrivals.Add(1)
-	}
-	o.queued.Add(int64(o.queues[o.bus.Partition(obs.Device)].add(obs, stored)))
+	o.enqueue(o.queues[o.bus.Partition(obs.Device)], obs, stored)
 	return true
+}
+
+// Notify queues a notification, or returns why not. stored is as for Add, and is nil for a trap.
+func (o *Outbox) Notify(obs *batch.Observation, stored func(error)) (reason string) {
+	q, free := o.queues[o.bus.Partition(obs.Device)], MaxQueued-o.queued.Load()
+	if free < MaxQueued/reserveParts && q.refuses(obs.Device, free) {
+		return DropStorm
+	}
+	if free < 0 {
+		return DropBusUnavailable
+	}
+	o.pace.arrivals.Add(1)
+	o.enqueue(q, obs, stored)
+	return ""
+}
+
+func (o *Outbox) enqueue(q *queue, obs *batch.Observation, stored func(error)) {
+	o.queued.Add(int64(q.add(obs, stored)))
 }
 
 // Hold counts memory that waits for the bus elsewhere, such as an inform's

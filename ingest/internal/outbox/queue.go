@@ -1,8 +1,10 @@
 package outbox
 
 import (
+	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/mibflow/mibflow/internal/batch"
 )
@@ -11,12 +13,17 @@ import (
 type queue struct {
 	wake, hurry chan struct{}
 	refusedAt   atomic.Int64 // when the bus was last full, in nanoseconds since 1970
-	serial      int          // of the next batch; only whoever stores them uses it
+
+	// Only whoever stores the batches uses these.
+	serial  int // of the next batch
+	reading reading
+	scratch []byte
 
 	mu      sync.Mutex
 	batches []*pending // the last may still take more
 	sending int        // observations in the one that was taken, until it is finished
 	spare   []byte
+	senders senders
 }
 
 // pending is a batch that is not yet stored.
@@ -24,7 +31,29 @@ type pending struct {
 	message              []byte
 	notifications, polls int
 	urgent               bool
-	waiters              []func(error)
+	parts                int // observations, and the later parts of divided ones
+	waiters              []waiter
+}
+
+type waiter struct {
+	position int // among the batch's parts
+	stored   func(error)
+}
+
+// append returns the octets that the observation takes.
+func (p *pending) append(obs *batch.Observation, stored func(error)) int {
+	before := len(p.message)
+	p.message = batch.AppendObservation(p.message, obs)
+	if obs.Kind == batch.Notification {
+		p.notifications++
+	} else if !obs.Continued {
+		p.polls++
+	}
+	if stored != nil {
+		p.waiters = append(p.waiters, waiter{p.parts, stored})
+	}
+	p.parts++
+	return len(p.message) - before
 }
 
 func (p *pending) observations() int { return p.notifications + p.polls }
@@ -43,25 +72,30 @@ func (q *queue) add(obs *batch.Observation, stored func(error)) int {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if len(q.batches) == 0 || len(q.batches[len(q.batches)-1].message) >= fullBatch {
+		q.senders.age(time.Now(), len(q.batches) > 0)
 		q.batches, q.spare = append(q.batches, &pending{message: q.spare}), nil
 		signal(q.wake)
 	}
 	p := q.batches[len(q.batches)-1]
-	before := len(p.message)
-	p.message = batch.AppendObservation(p.message, obs)
+	size := p.append(obs, stored)
 	if obs.Kind == batch.Notification {
-		p.notifications++
-	} else if !obs.Continued {
-		p.polls++
-	}
-	if stored != nil {
-		p.waiters = append(p.waiters, stored)
+		q.senders.addNotification(obs.Device, size)
+	} else {
+		q.senders.addPoll(obs.Device)
 	}
 	if !p.urgent && (stored != nil || len(p.message) >= fullBatch) {
 		p.urgent = true
 		signal(q.hurry)
 	}
-	return len(p.message) - before
+	return size
+}
+
+// refuses reports whether a device must give way, when free octets are left of MaxQueued.
+func (q *queue) refuses(device netip.Addr, free int64) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.senders.age(time.Now(), len(q.batches) > 0)
+	return q.senders.find(device).storming(free, MaxQueued)
 }
 
 // take returns the oldest batch, or nil. release must follow.

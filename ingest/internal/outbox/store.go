@@ -61,11 +61,15 @@ func (o *Outbox) storeNext(ctx context.Context, partition int) bool {
 		return false
 	}
 	defer q.release(p)
+	o.shed(ctx, partition, p)
+	if p.parts == 0 {
+		return true
+	}
 	q.serial++
 	err := o.publish(ctx, partition, o.bus.Node()+"."+strconv.Itoa(q.serial), p)
 	o.count(q, p, err)
-	for _, stored := range p.waiters {
-		stored(err)
+	for _, w := range p.waiters {
+		w.stored(err)
 	}
 	o.queued.Add(-int64(len(p.message)))
 	return true
@@ -86,6 +90,7 @@ func (o *Outbox) publish(ctx context.Context, partition int, id string, p *pendi
 func (o *Outbox) count(q *queue, p *pending, err error) {
 	if err == nil {
 		q.refusedAt.Store(0)
+		q.reading.stored += int64(len(p.message))
 		o.notifications.Add(float64(p.notifications))
 		o.polls.Add(float64(p.polls))
 		return

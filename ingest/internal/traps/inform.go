@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"go.uber.org/zap"
 
+	"github.com/mibflow/mibflow/ingest/internal/outbox"
 	"github.com/mibflow/mibflow/ingest/internal/udp"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -84,7 +85,7 @@ func (r *receiver) storeInform() (reason string) {
 		}
 		return dropRepeat
 	}
-	r.observation.ID = id
+	r.observation.ID = outbox.FoldID(id)
 	r.Outbox.Hold(len(answer))
 	done := func(err error) {
 		r.Outbox.Hold(-len(answer))
@@ -92,11 +93,11 @@ func (r *receiver) storeInform() (reason string) {
 			r.answer(answer, to)
 		}
 	}
-	if !r.Outbox.Add(&r.observation, done) {
+	reason = r.Outbox.Notify(&r.observation, done)
+	if reason != "" {
 		done(errNoRoom)
-		return dropBusUnavailable
 	}
-	return ""
+	return reason
 }
 
 // maxAnswer is the most that both UDP and the sender take.

@@ -24,6 +24,7 @@ const (
 	dropTooBig         = "inform_too_big"
 	dropOverflow       = "socket_overflow"
 	dropBusUnavailable = outbox.DropBusUnavailable
+	dropStorm          = outbox.DropStorm
 )
 
 type metrics struct {

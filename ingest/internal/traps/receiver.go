@@ -53,13 +53,21 @@ func (r *receiver) Datagram(data []byte, from udp.Peer, now time.Time) (waiting 
 	r.fleet, r.from, r.now, r.keys = r.Fleet(), from, now, nil
 	r.observation.Header = batch.Header{Kind: batch.Notification, Time: now.UnixMilli()}
 	if reason, detail := r.accept(data); reason != "" {
-		r.refusals.add(r.source(), reason, detail, now)
+		r.refusals.add(r.culprit(reason), reason, detail, now)
 		return reason == dropDiscovery
 	}
 	return r.message.PDU.Type == snmp.InformRequest
 }
 
 func (r *receiver) source() netip.Addr { return r.from.Address.Addr() }
+
+// culprit returns whom a refusal names: where a device sends too much, not its relay.
+func (r *receiver) culprit(reason string) netip.Addr {
+	if reason == dropStorm || reason == dropRateLimit {
+		return r.observation.Device
+	}
+	return r.source()
+}
 
 // accept returns why the datagram was refused, if it was.
 func (r *receiver) accept(data []byte) (reason, detail string) {
@@ -95,8 +103,9 @@ func (r *receiver) accept(data []byte) (reason, detail string) {
 	r.label(device, relayed)
 	if m.PDU.Type == snmp.InformRequest {
 		reason = r.storeInform()
-	} else if r.observation.ID = r.Outbox.NextID(); !r.Outbox.Add(&r.observation, nil) {
-		reason = dropBusUnavailable
+	} else {
+		r.observation.ID = r.Outbox.NextID()
+		reason = r.Outbox.Notify(&r.observation, nil)
 	}
 	if reason == "" {
 		r.count(lost)
@@ -119,6 +128,8 @@ func (r *receiver) authenticate(data []byte) (reason, detail string) {
 	switch {
 	case report != nil && (m.USM.EngineID == "" || asksTime):
 		return dropDiscovery, ""
+	case refusal == usm.NotInTimeWindow && keys.EngineID != r.usm.Engine.ID:
+		return refusal.Reason(), "if the sender's clock is at fault, set credentials." + keys.User.Name + ".ignore_time_window: true"
 	case refusal == usm.DecryptionError:
 		return refusal.Reason(), strings.TrimPrefix(keys.User.PrivHint(), "; ")
 	}

@@ -70,6 +70,7 @@ type trapRig struct {
 type fakeBus struct {
 	outbox.Bus
 	answer error
+	fill   float64
 	see    func(message []byte)
 }
 
@@ -77,6 +78,8 @@ func (b *fakeBus) Publish(_ context.Context, _ bus.Stream, _ int, _ string, mess
 	b.see(message)
 	return b.answer
 }
+
+func (b *fakeBus) Fill(context.Context, bus.Stream, int) (float64, error) { return b.fill, nil }
 
 type trapStore struct{ contexts.Store }
 

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"slices"
 	"syscall"
+	"time"
 
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
@@ -33,7 +34,8 @@ type Dependencies struct {
 // Outbox takes observations to the bus.
 type Outbox interface {
 	NextID() uint64
-	Add(o *batch.Observation, stored func(error)) bool
+	Notify(o *batch.Observation, stored func(error)) (reason string)
+	OnStorm(dropped func(device netip.Addr))
 	Hold(octets int) int
 }
 
@@ -57,9 +59,11 @@ type Server struct {
 // New returns a server that has no socket yet.
 func New(d Dependencies, tel telemetry.Telemetry) *Server {
 	m := newMetrics(tel)
+	refused := newRefusals(tel, m.dropped)
+	d.Outbox.OnStorm(func(device netip.Addr) { refused.add(device, dropStorm, "", time.Now()) })
 	return &Server{common: common{
 		Dependencies: d, tel: tel, metrics: m,
-		informs: newInforms(), limiter: newLimiter(d.Fleet().Config.Traps.MaxSources), refusals: newRefusals(tel, m.dropped),
+		informs: newInforms(), limiter: newLimiter(d.Fleet().Config.Traps.MaxSources), refusals: refused,
 	}}
 }
 
