@@ -36,6 +36,12 @@ type collector struct {
 	changed    chan struct{}
 	outputs    sync.Pool // of *export.Output, so that idle partitions hold no buffers
 
+	// What one session passes to the next.
+	route   transport.Route
+	refusal error // if the network was refusing its datagrams
+	breaks  int   // how many in a row broke soon after they opened
+	broke   error // why the last did
+
 	previous *collector // of the same name; it must stop first
 	stop     context.CancelCauseFunc
 	stopped  chan struct{}
@@ -73,6 +79,7 @@ func (c *collector) start(ctx context.Context, running *sync.WaitGroup) {
 			c.previous = nil
 		}
 		c.metrics.start()
+		c.route.Lookup = c.exporter.lookup
 		c.setUp(false, nil)
 		var workers sync.WaitGroup
 		workers.Go(func() { c.exporter.bus.Share(ctx, bus.Collector(c.name), c.work) })
@@ -126,15 +133,34 @@ func (c *collector) connect(ctx context.Context) (*settings, error) {
 	s := c.settings.Load()
 	c.dialing, c.hangUp = true, hangUp
 	c.mu.Unlock()
-	conn, err := transport.Dial(attempt, s.url, s.transport(c.exporter.node))
+	conn, err := transport.Dial(attempt, s.url, c.transport(s))
 	if err == nil {
-		session := newSession(c, s, conn)
-		c.setUp(true, nil)
-		c.setSession(session, false)
-		err = session.run(ctx)
+		err = c.hold(ctx, newSession(c, s, conn))
 	}
 	c.setSession(nil, err == nil)
 	return s, err
+}
+
+// hold runs a session. That it could be opened does not prove well a collector that has just failed.
+func (c *collector) hold(ctx context.Context, s *session) error {
+	switch {
+	case c.refusal != nil && s.tally != nil:
+		s.tally.refusing = true
+		s.health.set(trouble{kind: refused}, c.refusal)
+	case c.breaks >= 2:
+		s.health.set(trouble{kind: unproven}, c.broke)
+	default:
+		c.setUp(true, nil)
+	}
+	c.setSession(s, false)
+	began := time.Now()
+	err := s.run(ctx)
+	c.refusal, c.broke = s.health.get(trouble{kind: refused}), err
+	c.breaks++
+	if err == nil || time.Since(began) > shortSession {
+		c.breaks = 0
+	}
+	return err
 }
 
 func (c *collector) setSession(s *session, dialing bool) {

@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -40,6 +41,10 @@ type Exporter struct {
 	embedded bool // so this node has every partition
 	catalog  atomic.Pointer[mib.Catalog]
 
+	// Tests replace these.
+	lookup     func(ctx context.Context, host string) ([]netip.Addr, error)
+	stallLimit time.Duration
+
 	changing sync.Mutex      // held for a whole change to the set of collectors
 	life     context.Context // set while Run is exporting
 	ended    bool
@@ -61,7 +66,7 @@ type Status struct {
 
 // New returns an exporter for a validated configuration. It opens nothing.
 func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) (*Exporter, error) {
-	e := &Exporter{bus: b, tel: tel.Named("egress"), node: c.Node, embedded: c.Bus.Embedded(), leaving: map[string]*collector{}}
+	e := &Exporter{bus: b, tel: tel.Named("egress"), node: c.Node, embedded: c.Bus.Embedded(), leaving: map[string]*collector{}, stallLimit: stallLimit}
 	e.catalog.Store(c.Catalog)
 	all, err := parseSettings(c)
 	if err != nil {

@@ -10,8 +10,8 @@ import (
 	"github.com/mibflow/mibflow/bus"
 )
 
-func TestHandoverSendsNothingTwice(t *testing.T) {
-	t.Parallel()
+// externalBus returns a NATS server, and the settings of a node that uses it.
+func externalBus(t *testing.T) (*server.Server, string) {
 	nats, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, JetStream: true, StoreDir: t.TempDir(), NoSigs: true, NoLog: true})
 	if err != nil {
 		t.Fatal(err)
@@ -21,7 +21,12 @@ func TestHandoverSendsNothingTwice(t *testing.T) {
 	if !nats.ReadyForConnections(time.Minute) {
 		t.Fatal("NATS did not start")
 	}
-	settings := fmt.Sprintf("bus: {url: %q, partitions: %d, max_bytes: 64MiB}\n", nats.ClientURL(), partitions)
+	return nats, fmt.Sprintf("bus: {url: %q, partitions: %d, max_bytes: 64MiB}\n", nats.ClientURL(), partitions)
+}
+
+func TestHandoverSendsNothingTwice(t *testing.T) {
+	t.Parallel()
+	_, settings := externalBus(t)
 	first, second, s := openNode(t, settings), openNode(t, settings), listenTCP(t)
 	next := uint64(0)
 	// publishUntil keeps records inside the replay window while a partition moves.

@@ -13,7 +13,7 @@ type metrics struct {
 
 	observations, records, octets, messages prometheus.Counter
 	oversize, escaped, defined, withdrawn   prometheus.Counter
-	reconnects, refused                     prometheus.Counter
+	reconnects, refused, lost               prometheus.Counter
 	dropped, valuesDropped                  [export.Reasons]prometheus.Counter
 
 	// The gauges go when the collector does, so that no alert waits for it.
@@ -38,11 +38,12 @@ func newMetrics(tel telemetry.Telemetry, name string) *metrics {
 		reconnects:   counter("collector_reconnects_total", "Sessions with a collector that broke or could not be opened."),
 		refused:      counter("export_refused_total", "Writes over UDP for which the network reported that no collector is there."),
 
-		up:                   tel.Gauge("collector_up", "Whether this node has a session with the collector.", "collector"),
+		up:                   tel.Gauge("collector_up", "Whether this node has a session with the collector that takes data.", "collector"),
 		templatesByCollector: tel.Gauge("export_templates", "Templates held in the session with a collector.", "collector"),
 	}
 	dropped := tel.Counter("export_dropped_total", "Observations of which nothing went to a collector.", "collector", "reason")
 	values := tel.Counter("export_values_dropped_total", "Values left out of observations that went to a collector.", "collector", "reason")
+	m.lost = dropped.WithLabelValues(name, "refused")
 	for reason := range export.Reasons {
 		m.dropped[reason], m.valuesDropped[reason] = dropped.WithLabelValues(name, reason.String()), values.WithLabelValues(name, reason.String())
 	}
@@ -63,6 +64,12 @@ func (m *metrics) setUp(up bool) {
 		value = 1
 	}
 	m.up.WithLabelValues(m.name).Set(value)
+}
+
+func (m *metrics) addDecided(exported, dropped amount) {
+	m.observations.Add(float64(exported.observations))
+	m.records.Add(float64(exported.records))
+	m.lost.Add(float64(dropped.observations))
 }
 
 func (m *metrics) add(out *export.Output) {

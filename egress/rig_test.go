@@ -35,7 +35,8 @@ type node struct {
 	logs     *observer.ObservedLogs
 	bus      *bus.Bus
 	exporter *Exporter
-	stop     func() // returns when the exporter has stopped
+	tune     func(*Exporter) // if set, it sees each exporter before that runs
+	stop     func()          // returns when the exporter has stopped
 }
 
 func newNode(t testing.TB) *node {
@@ -83,6 +84,9 @@ func (n *node) run(collectors string, args ...any) {
 	}
 	if err != nil {
 		n.t.Fatal(err)
+	}
+	if n.tune != nil {
+		n.tune(e)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)

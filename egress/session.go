@@ -13,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/mibflow/mibflow/egress/internal/export"
+	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
@@ -33,16 +34,23 @@ type session struct {
 	traits    transport.Traits
 	limiter   *rate.Limiter // nil without a rate limit
 	ledger    *ledger
+	tally     *tally // nil except over UDP
+	health    health
 
 	// reading ends when no more batches are to be begun, and open when the
 	// ledger is final.
 	reading, open     context.Context
 	stopReading, shut context.CancelFunc
 
-	writing  sync.Mutex   // held for each Write
+	writing sync.Mutex // held for each Write
+	inWrite atomic.Bool
+	wroteAt time.Time    // over UDP
+	next    ipfix.Header // of the message that would follow the last one written
+
+	busy, lookUp chan struct{} // wake listen and followName
+
 	batches  sync.RWMutex // held, shared, from encoding a batch until it is in the ledger
 	refusals atomic.Int64
-	refused  atomic.Bool
 	cause    atomic.Pointer[error] // why we broke the session off
 
 	mu      sync.Mutex
@@ -53,6 +61,11 @@ func newSession(c *collector, set *settings, conn transport.Conn) *session {
 	s := &session{collector: c, settings: set, conn: conn, traits: conn.Traits(), domains: map[int]*domain{}}
 	s.open, s.shut = context.WithCancel(context.Background())
 	s.reading, s.stopReading = context.WithCancel(s.open)
+	s.health = health{collector: c, troubles: map[trouble]error{}}
+	s.busy, s.lookUp, s.next = make(chan struct{}, 1), make(chan struct{}, 1), ipfix.Header{Domain: set.ObservationDomain}
+	if set.url.Scheme == "udp" {
+		s.tally = &tally{delay: s.traits.RefusalDelay}
+	}
 	window := set.ReplayWindow
 	if set.url.Scheme == "file" {
 		window = 0 // it is synced
@@ -91,6 +104,17 @@ func (s *session) run(ctx context.Context) error {
 	if s.settings.StatisticsInterval > 0 {
 		helpers.Go(s.reportStatistics)
 	}
+	if s.traits.Datagram {
+		helpers.Go(s.followName)
+	} else {
+		helpers.Go(s.watchProgress)
+	}
+	if s.tally != nil {
+		helpers.Go(s.listen)
+	}
+	if s.health.get(trouble{kind: unproven}) != nil {
+		helpers.Go(s.endProbation)
+	}
 	wanted := s.await(ctx)
 	s.stopReading()
 	if wanted {
@@ -103,6 +127,9 @@ func (s *session) run(ctx context.Context) error {
 	s.batches.Lock()
 	defer s.batches.Unlock()
 	s.collector.metrics.templates.Set(0)
+	if s.tally != nil {
+		s.countDecided(true)
+	}
 	if cause := s.cause.Load(); wanted {
 		return nil
 	} else if cause != nil {

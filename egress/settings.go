@@ -32,10 +32,11 @@ func parseSettings(c *config.Config) (all []*settings, err error) {
 	return all, nil
 }
 
-func (s *settings) transport(node string) transport.Options {
+func (c *collector) transport(s *settings) transport.Options {
 	return transport.Options{
 		TLS: s.TLS.Load, Streams: s.SCTP.Streams, Lifetime: s.SCTP.Lifetime,
-		RotateSize: int64(s.RotateSize), RotateAge: s.RotateAge, Node: node,
+		RotateSize: int64(s.RotateSize), RotateAge: s.RotateAge, Node: c.exporter.node,
+		Route: &c.route, Domain: s.ObservationDomain,
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/egress/internal/export"
 	"github.com/mibflow/mibflow/internal/ipfix"
-	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
 // handoverGrace is how much longer than the replay window a stalled collector
@@ -20,6 +19,7 @@ type domain struct {
 	encoder   *export.Encoder
 	stream    int
 	refusals  int64 // the session's, when templates were last refreshed for them
+	refusing  bool  // whether the collector was away at its last batch
 	templates int   // its part of the gauge
 }
 
@@ -49,7 +49,11 @@ func (s *session) serve(lease *bus.Lease) {
 		}
 	})()
 
-	for d := s.domain(lease.Partition); ; {
+	d := s.domain(lease.Partition)
+	if s.traits.Datagram {
+		d.encoder.Resume()
+	}
+	for {
 		m, err := reader.Next(ctx)
 		if err != nil || lease.Held.Err() != nil || !s.export(ctx, d, account, m) {
 			break
@@ -70,14 +74,17 @@ func (s *session) export(ctx context.Context, d *domain, a *account, m bus.Messa
 	out := c.outputs.Get().(*export.Output)
 	defer c.outputs.Put(out)
 	s.noteRefusals(d)
-	if err := d.encoder.Encode(out, m.Data, time.Now()); err != nil {
+	switch err := s.encode(ctx, d, out, m.Data); {
+	case errors.Is(err, context.Canceled):
+		return false
+	case err != nil:
 		a.reader.SetAside(context.WithoutCancel(ctx), m, err)
-	} else if s.send(d, out) {
+	case s.send(d, out):
 		s.count(d, out)
-	} else {
+	default:
 		return false
 	}
-	if s.traits.Datagram {
+	if s.tally != nil {
 		a.reader.Ack(m.Sequence)
 	} else {
 		s.ledger.enter(a, m.Sequence, s.conn.Written())
@@ -103,47 +110,45 @@ func (s *session) count(d *domain, out *export.Output) {
 	}
 }
 
-// noteRefusals has templates sent again after datagrams found no collector, so
-// that one that starts late can read the next record.
-func (s *session) noteRefusals(d *domain) {
-	if n := s.refusals.Load(); n != d.refusals {
-		d.refusals = n
-		d.encoder.Refresh()
-	}
-}
-
 // send writes all of out. If it can't, the collector and the encoder no longer
 // agree, so it ends the session and reports false.
-func (s *session) send(d *domain, out *export.Output) bool {
+func (s *session) send(d *domain, out *export.Output) (whole bool) {
+	if s.tally != nil && len(out.Messages) > 0 {
+		// The tally counts these, once it knows what became of them.
+		a := &attempt{first: ipfix.ReadHeader(out.Messages), end: out.Next.Sequence, amount: amount{out.Counts.Observations, out.Counts.Records}}
+		out.Counts.Observations, out.Counts.Records = 0, 0
+		s.tally.begin(a)
+		defer func() { s.tally.finish(a, whole, time.Now()) }()
+	}
 	at := 0
 	for _, run := range out.Runs {
 		for at < run.End {
 			messages := s.pace(out.Messages[at:run.End])
-			if err := s.write(messages, d.stream, run.Reliable); err != nil {
+			at += len(messages)
+			next := out.Next
+			if at < len(out.Messages) {
+				next = ipfix.ReadHeader(out.Messages[at:])
+			}
+			if err := s.write(messages, next, d.stream, run.Reliable); err != nil {
 				s.abort(err)
 				return false
 			}
-			at += len(messages)
 		}
 	}
 	return true
 }
 
-func (s *session) write(messages []byte, stream int, reliable bool) error {
+func (s *session) write(messages []byte, next ipfix.Header, stream int, reliable bool) error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
+	s.inWrite.Store(true)
 	err := s.conn.Write(messages, stream, reliable)
-	switch refused := errors.Is(err, transport.ErrRefused); {
-	case refused: // UDP is best effort: waiting for the collector would fill the bus
-		s.refusals.Add(1)
-		s.collector.metrics.refused.Inc()
-		s.refused.Store(true)
-		s.collector.setUp(false, err)
-		return nil
-	case err == nil && s.traits.Datagram && s.refused.Swap(false):
-		s.collector.setUp(true, nil)
+	s.inWrite.Store(false)
+	if s.tally == nil {
+		return err
 	}
-	return err
+	s.next = next
+	return s.noteWrite(len(messages), err)
 }
 
 // pace waits until the rate limit allows the first of some messages, and returns those.

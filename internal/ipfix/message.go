@@ -1,6 +1,9 @@
 package ipfix
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"time"
+)
 
 // Sizes in octets (RFC 7011 sections 3.1 and 3.3.2).
 const (
@@ -78,3 +81,17 @@ func (w *Writer) End() {
 
 // Length returns the size of the first of some whole messages.
 func Length(messages []byte) int { return int(binary.BigEndian.Uint16(messages[2:])) }
+
+// Header is a message's place in a transport session.
+type Header struct{ Domain, Sequence uint32 }
+
+// ReadHeader reads the first of some messages.
+func ReadHeader(messages []byte) Header {
+	return Header{Domain: binary.BigEndian.Uint32(messages[12:]), Sequence: binary.BigEndian.Uint32(messages[8:])}
+}
+
+// Empty returns a message without sets, which RFC 7011 section 3 allows.
+func (h Header) Empty(now time.Time) []byte {
+	m := binary.BigEndian.AppendUint32([]byte{0, version, 0, MessageHeader}, uint32(now.Unix()))
+	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(m, h.Sequence), h.Domain)
+}

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"github.com/mibflow/mibflow/egress/internal/templateid"
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/ipfix/content"
 )
@@ -25,7 +26,11 @@ const (
 	reliabilityID     = 262
 	statisticsID      = 263
 	statisticsTimesID = 264
-	firstFreeID       = 272
+	// Over datagrams an ID outlives a change of settings, so other fields need other IDs.
+	contextOptionsID = 265 // plus the optionKind
+	descriptionsID   = 269
+
+	firstFreeID = templateid.First
 )
 
 // capturedAtBegin is the mibCaptureTimeSemantics of every value: it was read
@@ -35,10 +40,15 @@ const capturedAtBegin = 1
 // optionTemplates are a collector's MIB field options templates.
 type optionTemplates struct {
 	byKind [optionKinds]ipfix.Template
+	first  uint16 // the ID of byKind[0]
 	record []byte
 }
 
-func newOptionTemplates(c *content.Options) (o optionTemplates) {
+func newOptionTemplates(c *content.Options, datagrams bool) (o optionTemplates) {
+	o.first = fieldOptionsID
+	if datagrams && c.Context == content.ContextOptions {
+		o.first = contextOptionsID
+	}
 	object := ipfix.MIBObjectIdentifier.Sized(ipfix.Variable)
 	for kind, fields := range [optionKinds][]ipfix.Field{
 		byOID:           {object},
@@ -63,14 +73,14 @@ func (o *optionTemplates) render(p *plan, ids []uint16, engineID, context string
 	}
 	for i := range p.options {
 		if kind := p.options[i].kind; i == 0 || kind != p.options[i-1].kind {
-			o.record = o.byKind[kind].Append(o.record[:0], fieldOptionsID+uint16(kind))
+			o.record = o.byKind[kind].Append(o.record[:0], o.first+uint16(kind))
 			put(ipfix.OptionsTemplateSet, o.record)
 		}
 	}
 	for _, option := range p.options {
 		option.Template, option.CaptureTime, option.EngineID, option.Context = ids[option.Template], capturedAtBegin, engineID, context
 		o.record = option.Append(o.record[:0], o.byKind[option.kind])
-		put(fieldOptionsID+uint16(option.kind), o.record)
+		put(o.first+uint16(option.kind), o.record)
 	}
 }
 
@@ -94,6 +104,10 @@ func (e *Encoder) definitionFits(p *plan) bool {
 // define sends a plan's templates and field options in one message, and leaves
 // room there for the record at hand if a message can hold them all.
 func (e *Encoder) define(p *plan, t *template) {
+	if e.Datagrams {
+		sent, at := t.sent, t.sentAt
+		e.undo = append(e.undo, func() { t.sent, t.sentAt = sent, at })
+	}
 	t.sent, t.sentAt = true, e.clock
 	if e.SCTP {
 		e.optionSet.render(p, t.ids, e.header.EngineID, e.context, e.putDefinition)
@@ -137,7 +151,7 @@ func (e *Encoder) announce(id uint16, t ipfix.Template) {
 	if at, known := e.announced[id]; known && !e.stale(at) {
 		return
 	}
-	e.announced[id] = e.clock
+	note(e, e.announced, id)
 	if e.putVital(t.Set(), t.Append(nil, id)); e.SCTP {
 		e.declareReliability(id, true)
 	}

@@ -13,6 +13,9 @@ import (
 // describe sends what the collector has yet to learn about a plan's objects.
 func (e *Encoder) describe(p *plan) {
 	p.described = true
+	if e.Datagrams {
+		e.undo = append(e.undo, func() { p.described = false })
+	}
 	if e.Collector.TypeOptions {
 		for i := range p.options {
 			e.describeObject(p.options[i].Object)
@@ -32,7 +35,7 @@ func (e *Encoder) due(told map[oid.OID]time.Duration, object oid.OID) bool {
 	if at, known := told[object]; known && !e.stale(at) {
 		return false
 	}
-	told[object] = e.clock
+	note(e, told, object)
 	return true
 }
 
@@ -58,8 +61,12 @@ func (e *Encoder) describeObject(o oid.OID) {
 	add(ipfix.MIBModuleName, object.Module)
 	// Several collectors fail on a template that has no field of fixed length.
 	t.Fields, e.scratch = append(t.Fields, ipfix.PaddingOctets.Sized(1)), append(record, 0)
-	e.announce(typeOptionsID, t)
-	e.putVital(typeOptionsID, e.scratch)
+	id := uint16(typeOptionsID)
+	if e.Datagrams && e.Collector.Descriptions {
+		id = descriptionsID
+	}
+	e.announce(id, t)
+	e.putVital(id, e.scratch)
 }
 
 // describeElement sends an Information Element type record (RFC 5610 section
@@ -99,7 +106,7 @@ func (e *Encoder) Statistics(out *Output, process uint32, lost NotSent, now time
 	for i, n := range numbers {
 		e.record = ipfix.AppendNumber(e.record, n, t.Fields[i].Length)
 	}
-	e.announce(id, t)
+	e.twice(func() { e.announce(id, t) })
 	e.putVital(id, e.record)
 	e.finish()
 }

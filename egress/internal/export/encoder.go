@@ -24,6 +24,11 @@ type Encoder struct {
 	typed     map[oid.OID]time.Duration
 	announced map[uint16]time.Duration // the fixed templates that were sent, and when
 
+	// The batch at hand, over datagrams.
+	pass      uint64 // counts the calls of Encode
+	unclaimed []*template
+	undo      []func() // each takes back a note that the collector was told something
+
 	reader batch.RowReader
 	shaped batch.Shaped
 
@@ -46,7 +51,7 @@ type Encoder struct {
 // NewEncoder returns the encoder of a domain that has sent nothing yet.
 func NewEncoder(o Options) *Encoder {
 	e := &Encoder{
-		Options: o, optionSet: newOptionTemplates(o.Collector),
+		Options: o, optionSet: newOptionTemplates(o.Collector, o.Datagrams),
 		described: map[oid.OID]time.Duration{}, typed: map[oid.OID]time.Duration{}, announced: map[uint16]time.Duration{},
 	}
 	e.packer = packer{writer: ipfix.Writer{Domain: o.Domain}, size: o.MessageSize, partial: o.SCTP && o.Collector.Abandonable}
@@ -61,19 +66,25 @@ func (e *Encoder) Templates() int { return e.templates.held }
 // Refresh says that datagrams were lost, so that each template is sent again with its next record.
 func (e *Encoder) Refresh() { e.lostBefore = e.clock + 1 }
 
-// Encode replaces out by the messages for a batch of rows. After an error, which
-// says that the batch is malformed, the encoder is as it was.
+// Encode replaces out by the messages for a batch of rows. After an error,
+// which is ErrUnclaimed or says that the batch is malformed, nothing is to be sent.
 func (e *Encoder) Encode(out *Output, message []byte, now time.Time) error {
 	if err := out.read(&e.reader, &e.shaped, message); err != nil {
 		return err
 	}
 	e.begin(out, now)
+	sequence := e.writer.Sequence
 	e.planner.follow(e.Catalog())
 	for i := range out.observations {
 		e.observation(&out.observations[i])
 	}
 	e.finish()
 	e.header, e.context = nil, ""
+	if len(e.unclaimed) > 0 {
+		e.forgetSince(0)
+		e.writer.Sequence, out.Messages, out.Runs, out.Counts = sequence, out.Messages[:0], out.Runs[:0], Counts{}
+		return ErrUnclaimed
+	}
 	return nil
 }
 
@@ -82,6 +93,8 @@ func (e *Encoder) begin(out *Output, now time.Time) {
 		e.epoch = now
 	}
 	e.now, e.clock = now, max(now.Sub(e.epoch), e.lostBefore)
+	clear(e.undo)
+	e.pass, e.unclaimed, e.undo = e.pass+1, e.unclaimed[:0], e.undo[:0]
 	e.start(out, now)
 }
 
@@ -224,11 +237,16 @@ func (e *Encoder) send(p *plan, rows int) bool {
 		return false
 	}
 	due := !t.sent || e.stale(t.sentAt)
-	if due || !p.described {
-		e.describe(p)
+	if !t.sent {
+		e.out.Counts.Defined += t.count
 	}
-	if due {
-		e.define(p, t)
+	if due || !p.described {
+		e.twice(func() {
+			e.describe(p)
+			if due {
+				e.define(p, t)
+			}
+		})
 	}
 	for i, at := range e.lists {
 		binary.BigEndian.PutUint16(e.record[at:], t.ids[1+i])

@@ -96,11 +96,10 @@ func TestInterfaceTablesFitOneDatagram(t *testing.T) {
 		if values != 48*41 {
 			t.Errorf("%s: %d values arrived", form, values)
 		}
-		// The field options and the first port share a message.
-		for _, m := range testenv.Messages(s.stream) {
-			if ids := sets(m); form != content.FormTable && form != content.FormMapped && ids[len(ids)-1].id < firstFreeID {
-				t.Errorf("%s: a message ends without data: %s", form, setIDs(m))
-			}
+		// The field options and the first port share a message. Only the two definitions' spare copies end one.
+		spare := slices.DeleteFunc(testenv.Messages(s.stream), func(m []byte) bool { return sets(m)[len(sets(m))-1].id >= firstFreeID })
+		if form != content.FormTable && form != content.FormMapped && len(spare) != 2 {
+			t.Errorf("%s: %d messages end without data: %s", form, len(spare), setIDs(slices.Concat(spare...)))
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/ipfix/content"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
@@ -95,6 +96,8 @@ type Output struct {
 	// Runs cover Messages. All are reliable unless the collector has an SCTP lifetime.
 	Runs   []Run
 	Counts Counts
+	// Next is the header of the domain's next message.
+	Next ipfix.Header
 
 	observations []batch.Shaped
 	rows         []batch.Row

@@ -24,6 +24,7 @@ func (p *packer) start(out *Output, now time.Time) {
 
 func (p *packer) finish() {
 	p.endMessage()
+	p.out.Next = ipfix.Header{Domain: p.writer.Domain, Sequence: p.writer.Sequence}
 	p.out.Messages, p.writer.Buffer, p.out = p.writer.Buffer, nil, nil
 }
 

@@ -169,7 +169,7 @@ func FuzzEncode(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, message []byte, form uint8) {
 		s := newSession(t, sized(udp, 256), collectors[int(form)%len(forms)])
-		if s.Encode(&s.out, message, s.now) != nil {
+		if s.encode(message) != nil {
 			return
 		}
 		c := collect.Collector{Records: func([]collect.Record) error { return nil }, Problem: func(p collect.Problem) {

@@ -3,6 +3,7 @@ package export
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mibflow/mibflow/egress/internal/templateid"
 	"github.com/mibflow/mibflow/internal/batch"
 	fake "github.com/mibflow/mibflow/internal/batch/batchtest"
 	"github.com/mibflow/mibflow/internal/collect"
@@ -36,6 +38,7 @@ type session struct {
 	now    time.Time
 	out    Output
 	stream []byte
+	table  *idTable
 }
 
 // The transports, as an encoder sees them.
@@ -55,7 +58,7 @@ func newSession(t fataler, o Options, c *content.Options) *session {
 	if o.Catalog == nil {
 		o.Catalog = mib.Builtin
 	}
-	return &session{Encoder: NewEncoder(o), t: t, now: time.UnixMilli(fake.Time)}
+	return &session{Encoder: NewEncoder(o), t: t, now: time.UnixMilli(fake.Time), table: new(idTable)}
 }
 
 // numbered returns a mapping file with numbers for the interface tables, linkDown and a few more.
@@ -91,9 +94,25 @@ func collector(t testing.TB, form string, keys ...string) *content.Options {
 	return c.Collectors[0].Content()
 }
 
+// idTable stands for the bus.
+type idTable [templateid.Pages][]byte
+
+func (s *session) encode(message []byte) error {
+	err := s.Encode(&s.out, message, s.now)
+	if !errors.Is(err, ErrUnclaimed) {
+		return err
+	}
+	grants, _ := templateid.ByPage(s.Claims(), func(page int, claims []templateid.Claim) (grants []templateid.Grant, _ error) {
+		s.table[page], grants = templateid.Assign(s.table[page], claims, s.now, s.Rest())
+		return grants, nil
+	})
+	s.Grant(grants, s.now)
+	return s.Encode(&s.out, message, s.now)
+}
+
 func (s *session) send(observations ...*batch.Shaped) Counts {
 	s.t.Helper()
-	if err := s.Encode(&s.out, fake.Batch(observations...), s.now); err != nil {
+	if err := s.encode(fake.Batch(observations...)); err != nil {
 		s.t.Fatalf("encoding: %v", err)
 	}
 	s.stream = append(s.stream, s.out.Messages...)

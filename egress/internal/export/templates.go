@@ -18,10 +18,15 @@ type templateKey struct {
 // template is a definition that the collector has been, or is about to be, sent.
 type template struct {
 	key            templateKey
+	count          int
 	ids            []uint16 // the record's, and then its lists'
 	sent           bool
 	sentAt, usedAt time.Duration
 	place          *list.Element // nil once its IDs are given up
+
+	// Over datagrams, the IDs are granted for a time, and nil if there was no room.
+	claimAt  int64  // seconds since 1970
+	listedIn uint64 // the last pass that found it unclaimed
 
 	owner owner
 }
@@ -33,7 +38,8 @@ type owner struct {
 	notification bool
 }
 
-// templates hands out a domain's template IDs.
+// templates holds a domain's templates. On a reliable transport, where they end
+// with the session, it also hands out their IDs.
 type templates struct {
 	limit, held int
 	byKey       map[templateKey]*template
@@ -52,7 +58,7 @@ func newTemplates(limit int) templates {
 // deviceShare is how many IDs one device may hold where they can't be withdrawn.
 func deviceShare(limit int) int { return limit / 8 }
 
-// reuseAfter is how many refresh periods an ID must rest over UDP (RFC 7011 section 8.4).
+// reuseAfter is how many refresh periods a template must be idle over UDP to be given up (RFC 7011 section 8.4).
 const reuseAfter = 3
 
 // acquire returns the template for a plan in the context at hand, or nil if there is no ID for it.
@@ -69,12 +75,17 @@ func (e *Encoder) acquire(p *plan) *template {
 				return nil
 			}
 			t = e.templates.add(key, len(p.templates), by)
-			e.out.Counts.Defined += len(t.ids)
+			if !e.Datagrams {
+				e.templates.number(t)
+			}
 		}
 		p.template = t
 	}
 	t.usedAt = e.clock
 	e.templates.byUse.MoveToFront(t.place)
+	if e.Datagrams && !e.granted(t) {
+		return nil
+	}
 	return t
 }
 
@@ -91,7 +102,8 @@ func (e *Encoder) makeRoom(need int, by owner) bool {
 		oldest := ts.byUse.Back().Value.(*template)
 		if !e.Datagrams {
 			e.withdraw(oldest)
-		} else if e.clock-oldest.usedAt < reuseAfter*e.Collector.TemplateRefresh {
+			ts.free = append(ts.free, oldest.ids...)
+		} else if e.clock-oldest.usedAt < e.Rest() {
 			return false
 		}
 		ts.remove(oldest)
@@ -113,7 +125,14 @@ func (e *Encoder) withdraw(t *template) {
 
 func (ts *templates) add(key templateKey, count int, by owner) *template {
 	key.engineID, key.context = strings.Clone(key.engineID), strings.Clone(key.context) // they are views of a batch
-	t := &template{key: key, ids: make([]uint16, count), owner: by}
+	t := &template{key: key, count: count, owner: by}
+	ts.byKey[key], t.place = t, ts.byUse.PushFront(t)
+	ts.charge(t, count)
+	return t
+}
+
+func (ts *templates) number(t *template) {
+	t.ids = make([]uint16, t.count)
 	for i := range t.ids {
 		if len(ts.free) > 0 {
 			t.ids[i], ts.free = ts.free[0], ts.free[1:]
@@ -122,16 +141,13 @@ func (ts *templates) add(key templateKey, count int, by owner) *template {
 			ts.unused++
 		}
 	}
-	ts.byKey[key], t.place = t, ts.byUse.PushFront(t)
-	ts.charge(t, count)
-	return t
 }
 
 func (ts *templates) remove(t *template) {
 	delete(ts.byKey, t.key)
 	ts.byUse.Remove(t.place)
-	t.place, ts.free = nil, append(ts.free, t.ids...)
-	ts.charge(t, -len(t.ids))
+	t.place = nil
+	ts.charge(t, -t.count)
 }
 
 func (ts *templates) charge(t *template, ids int) {

@@ -4,6 +4,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -28,6 +29,10 @@ type Options struct {
 	RotateAge  time.Duration
 	// Node goes into a file's name when another process holds the plain one.
 	Node string
+	// Route, which may be nil, carries a UDP or DTLS collector's addresses over from its last session.
+	Route *Route
+	// Domain is the observation domain of the empty messages that choose among a name's addresses.
+	Domain uint32
 }
 
 // Traits are what an exporter must know of a transport session.
@@ -40,6 +45,8 @@ type Traits struct {
 	Largest int
 	// Streams is the number of SCTP streams that the peer granted, else one.
 	Streams int
+	// RefusalDelay is how long after a write over UDP the network may still refuse it.
+	RefusalDelay time.Duration
 }
 
 // Conn is the exporting end of one transport session. One goroutine at a time
@@ -69,6 +76,7 @@ type Conn interface {
 var (
 	// ErrRefused is an ICMP error on UDP: some datagram, of this Write or of an
 	// earlier one, found no collector. The rest were sent, and the Conn still works.
+	// It comes as a *RefusedError. A Write of nothing fetches those that came late.
 	ErrRefused = errors.New("the collector refused a datagram")
 	// ErrTooLarge is a message above Traits.Largest. The other messages of the
 	// Write were sent, and the Conn still works.
@@ -93,12 +101,10 @@ func Dial(ctx context.Context, u URL, o Options) (Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
 	switch u.Scheme {
-	case "udp":
-		return dialUDP(ctx, u)
+	case "udp", "dtls":
+		return cmp.Or(o.Route, new(Route)).dial(ctx, u, o)
 	case "tcp", "tls":
 		return dialStream(ctx, u, o)
-	case "dtls":
-		return dialDTLS(ctx, u, o)
 	case "sctp":
 		return dialSCTP(ctx, u, o)
 	case "file":

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"sync/atomic"
 	"time"
 
@@ -33,12 +34,12 @@ type dtlsConn struct {
 	messages [][]byte
 }
 
-func dialDTLS(ctx context.Context, u URL, o Options) (Conn, error) {
+func dialDTLS(ctx context.Context, u URL, address netip.AddrPort, o Options) (Conn, error) {
 	config, err := o.clientTLS(u)
 	if err != nil {
 		return nil, err
 	}
-	socket, err := connectUDP(ctx, u)
+	socket, err := connectUDP(address)
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +64,7 @@ func dialDTLS(ctx context.Context, u URL, o Options) (Conn, error) {
 
 func startDTLS(ctx context.Context, socket *net.UDPConn, size int, config *tls.Config) (*dtls.Conn, error) {
 	var asked atomic.Bool
-	secure, err := dtls.ClientWithOptions(dtlsnet.PacketConnFromConn(socket), socket.RemoteAddr(),
+	secure, err := dtls.ClientWithOptions(dtlsnet.PacketConnFromConn(patientSocket{socket}), socket.RemoteAddr(),
 		dtls.WithMTU(size),
 		dtls.WithServerName(config.ServerName),
 		// The library's own check does not name the certificate, so ours replaces it.

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync/atomic"
+	"syscall"
 	"time"
 )
 
@@ -44,6 +45,9 @@ func (c *fileConn) Write(messages []byte, _ int, _ bool) error {
 	if err := c.Err(); err != nil {
 		return err
 	}
+	if err := c.intact(); err != nil {
+		return c.fail(err)
+	}
 	if _, err := c.file.Write(messages); err != nil {
 		// A full disk takes a part. Should this fail too, the next Dial cuts it off.
 		_ = c.file.Truncate(c.Written())
@@ -62,11 +66,30 @@ func (c *fileConn) Settled() (int64, error) {
 	if err := c.file.Sync(); err != nil {
 		return c.settled.Load(), c.fail(err)
 	}
+	if err := c.intact(); err != nil {
+		return c.settled.Load(), c.fail(err)
+	}
 	c.moved.Store(!stillNamed(c.file))
 	return c.settle(written), nil
 }
 
-// Expired is also true of a file that someone has moved or removed.
+// intact fails where nobody could read what is written: the file has no name left, or has lost its templates.
+func (c *fileConn) intact() error {
+	written := c.Written()
+	info, err := c.file.Stat()
+	if err != nil {
+		return err
+	}
+	if stat, ok := info.Sys().(*syscall.Stat_t); ok && stat.Nlink == 0 && !stillNamed(c.file) {
+		return fmt.Errorf("%s was removed, so a new file begins", c.file.Name())
+	}
+	if info.Size() < written {
+		return fmt.Errorf("%s was cut short, so a new file begins: rotate it by renaming, or with rotate_size", c.file.Name())
+	}
+	return nil
+}
+
+// Expired is also true of a file that someone has moved.
 func (c *fileConn) Expired() bool {
 	size, o := c.Written(), c.options
 	return size > 0 && (c.moved.Load() ||

@@ -62,10 +62,30 @@ func TestFileExpiresByAgeOrRemoval(t *testing.T) {
 	testenv.Eventually(t, "the file to expire", aging.Expired)
 
 	u := URL{"file", filepath.Join(t.TempDir(), "b")}
-	removed := dial(t, u, Options{})
-	check(t, errors.Join(os.Remove(u.Address), removed.Write(message(20, 0), 0, true)))
-	if _, err := removed.Settled(); err != nil || !removed.Expired() {
-		t.Errorf("a removed file did not expire (%v)", err)
+	moved := dial(t, u, Options{})
+	check(t, errors.Join(os.Rename(u.Address, u.Address+".1"), moved.Write(message(20, 0), 0, true)))
+	if _, err := moved.Settled(); err != nil || !moved.Expired() {
+		t.Errorf("a moved file did not expire (%v)", err)
+	}
+}
+
+func TestNothingSettlesInAFileThatWasRemovedOrCut(t *testing.T) {
+	for complaint, harm := range map[string]func(string) error{
+		"was removed": os.Remove, "was cut short": func(path string) error { return os.Truncate(path, 0) },
+	} {
+		for _, write := range []bool{false, true} {
+			u := URL{"file", filepath.Join(t.TempDir(), "export.ipfix")}
+			c := dial(t, u, Options{})
+			check(t, errors.Join(c.Write(message(20, 0), 0, true), harm(u.Address)))
+			if write {
+				wantError(t, c.Write(message(20, 0), 0, true), complaint)
+			}
+			settled, err := c.Settled()
+			wantError(t, err, complaint)
+			if settled != 0 {
+				t.Errorf("%d octets settled in a file that %s", settled, complaint)
+			}
+		}
 	}
 }
 

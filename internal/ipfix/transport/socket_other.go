@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"runtime"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -46,3 +47,9 @@ func growReadBuffer(fd, size int) {
 		size /= 2
 	}
 }
+
+// wantErrors leaves it to the system which ICMP errors it passes on.
+func wantErrors(*net.UDPConn, bool) error { return nil }
+
+// nextError finds nothing, since only Linux queues errors.
+func nextError(*net.UDPConn) (syscall.Errno, []byte) { return 0, nil }

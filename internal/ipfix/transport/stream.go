@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -91,15 +92,18 @@ func (c *streamConn) Write(messages []byte, _ int, _ bool) error {
 	if err := c.Err(); err != nil {
 		return err
 	}
-	n, err := c.stream.Write(messages)
-	c.written.Add(int64(n))
-	if err != nil {
-		// The reader may be about to find the alert that explains this.
-		select {
-		case <-c.drained:
-		case <-time.After(time.Second):
+	// In parts, so that Written tells a slow collector from one that has stopped.
+	for part := range slices.Chunk(messages, 4*tlsRecord) {
+		n, err := c.stream.Write(part)
+		c.written.Add(int64(n))
+		if err != nil {
+			// The reader may be about to find the alert that explains this.
+			select {
+			case <-c.drained:
+			case <-time.After(time.Second):
+			}
+			return c.fail(err)
 		}
-		return c.fail(err)
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"syscall"
 
 	"golang.org/x/net/ipv4"
@@ -17,22 +18,26 @@ const (
 	unknownPathDatagram = 512 - 48
 	largestDatagram     = 65507
 	sendBatch           = 64
+	// maxFailures is how often in a row a send may fail. Each may only be reporting an earlier datagram's error.
+	maxFailures = 64
 )
 
 type udpConn struct {
 	*state
+	address  netip.AddrPort
 	socket   *net.UDPConn
 	batch    *ipv4.PacketConn // sendmmsg where there is one, for IPv6 too
 	messages [][]byte
 	packets  []ipv4.Message
 }
 
-func connectUDP(ctx context.Context, u URL) (*net.UDPConn, error) {
-	c, err := new(net.Dialer).DialContext(ctx, "udp", u.Address)
+func connectUDP(address netip.AddrPort) (*net.UDPConn, error) {
+	socket, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(address))
 	if err != nil {
 		return nil, err
 	}
-	return c.(*net.UDPConn), nil
+	_ = wantErrors(socket, !address.Addr().Unmap().Is4()) // without it, a closed port is still reported
+	return socket, nil
 }
 
 // pathDatagram is the largest UDP payload that the route carries in one packet.
@@ -48,14 +53,14 @@ func pathDatagram(c *net.UDPConn) int {
 	return max(min(mtu-headers, safeDatagram), unknownPathDatagram)
 }
 
-func dialUDP(ctx context.Context, u URL) (Conn, error) {
-	socket, err := connectUDP(ctx, u)
+func dialUDP(address netip.AddrPort) (Conn, error) {
+	socket, err := connectUDP(address)
 	if err != nil {
 		return nil, err
 	}
-	traits := Traits{Datagram: true, MaxMessage: pathDatagram(socket), Largest: largestDatagram, Streams: 1}
+	traits := Traits{Datagram: true, MaxMessage: pathDatagram(socket), Largest: largestDatagram, Streams: 1, RefusalDelay: refusalDelay(address.Addr())}
 	_ = socket.SetWriteBuffer(1 << 20) // some systems refuse datagrams above their small default
-	return &udpConn{state: newState(traits), socket: socket, batch: ipv4.NewPacketConn(socket)}, nil
+	return &udpConn{state: newState(traits), address: address, socket: socket, batch: ipv4.NewPacketConn(socket)}, nil
 }
 
 func (c *udpConn) Write(messages []byte, _ int, _ bool) (err error) {
@@ -77,42 +82,40 @@ func (c *udpConn) Write(messages []byte, _ int, _ bool) (err error) {
 // send sends every packet. The kernel reports an ICMP error by failing the next
 // send, whose own datagram is not at fault and so is tried again.
 func (c *udpConn) send(packets []ipv4.Message) error {
-	var refusal error
-	for failures := 0; len(packets) > 0; {
+	refused := RefusedError{Address: c.address}
+	for failures, waits := 0, 0; len(packets) > 0; {
 		n, err := c.batch.WriteBatch(packets[:min(len(packets), sendBatch)], 0)
-		if err == nil {
+		switch {
+		case err == nil:
 			for _, p := range packets[:n] {
 				c.written.Add(int64(len(p.Buffers[0])))
 			}
-			packets, failures = packets[n:], 0
-			continue
-		}
-		if failures++; failures > 8 || errors.Is(err, net.ErrClosed) {
+			packets, failures, waits = packets[n:], 0, 0
+		case failures >= maxFailures || errors.Is(err, net.ErrClosed):
 			return c.fail(err)
+		case !waitForRoom(err, &waits):
+			failures++
+			c.takeErrors(&refused, err)
 		}
-		if isRefusal(err) {
-			refusal = err
-		}
 	}
-	if err := pendingError(c.socket); isRefusal(err) {
-		refusal = err
+	c.takeErrors(&refused, pendingError(c.socket))
+	if refused.Refusals == nil {
+		return nil
 	}
-	if refusal != nil {
-		return fmt.Errorf("%w: %w", ErrRefused, refusal)
-	}
-	return nil
+	return new(refused)
 }
 
-func isRefusal(err error) bool {
-	var errno syscall.Errno
-	if !errors.As(err, &errno) {
-		return false
+// takeErrors empties the socket's queue of errors. reported is what a system
+// call said, which is all that there is on a system without such a queue.
+func (c *udpConn) takeErrors(into *RefusedError, reported error) {
+	for errno, quote := nextError(c.socket); errno != 0; errno, quote = nextError(c.socket) {
+		if isRefusal(errno) {
+			into.Cause, into.Refusals = errno, append(into.Refusals, quoting(quote))
+		}
 	}
-	switch errno {
-	case syscall.ECONNREFUSED, syscall.EHOSTUNREACH, syscall.ENETUNREACH, syscall.EHOSTDOWN, syscall.EACCES:
-		return true
+	if errno, _ := errors.AsType[syscall.Errno](reported); isRefusal(errno) && into.Refusals == nil {
+		into.Cause, into.Refusals = errno, []Refusal{{}}
 	}
-	return false
 }
 
 func (c *udpConn) Shutdown(context.Context) error { return c.Close() }
