@@ -46,6 +46,7 @@ type Encoder struct {
 	record, cells, scratch []byte
 	lists                  []int // where the record's lists name their templates
 	flow                   flowRecord
+	boots                  boots
 }
 
 // NewEncoder returns the encoder of a domain that has sent nothing yet.
@@ -75,8 +76,13 @@ func (e *Encoder) Encode(out *Output, message []byte, now time.Time) error {
 	e.begin(out, now)
 	sequence := e.writer.Sequence
 	e.planner.follow(e.Catalog())
-	for i := range out.observations {
-		e.observation(&out.observations[i])
+	for rest := out.observations; len(rest) > 0; {
+		parts := 1
+		for parts < len(rest) && rest[parts].Continued && rest[parts].ID == rest[0].ID {
+			parts++
+		}
+		e.observation(rest[:parts])
+		rest = rest[parts:]
 	}
 	e.finish()
 	e.header, e.context = nil, ""
@@ -98,27 +104,29 @@ func (e *Encoder) begin(out *Output, now time.Time) {
 	e.start(out, now)
 }
 
-// observation exports one observation, or counts why not.
-func (e *Encoder) observation(s *batch.Shaped) {
+// observation exports the parts of one observation, or counts why not.
+func (e *Encoder) observation(parts []batch.Shaped) {
 	counts := &e.out.Counts
 	before := counts.Records
 	e.lost = [Reasons]int{}
 	why := Filtered
-	if admits(e.Collector, s) {
-		e.setHeader(&s.Header)
-		e.records(s)
-		why = Empty
+	for i := range parts {
+		if s := &parts[i]; admits(e.Collector, s) {
+			e.setHeader(&s.Header)
+			e.records(s)
+			why = Empty
+		}
 	}
-	exported := counts.Records > before
+	exported, continued := counts.Records > before, parts[0].Continued
 	for reason, n := range e.lost {
-		if n > 0 && (exported || s.Continued) {
+		if n > 0 && (exported || continued) {
 			counts.ValuesDropped[reason] += n
 		} else if n > 0 {
 			why = Reason(reason) // the last is the gravest
 		}
 	}
 	switch {
-	case s.Continued:
+	case continued:
 	case exported:
 		counts.Observations++
 	default:
@@ -128,6 +136,9 @@ func (e *Encoder) observation(s *batch.Shaped) {
 
 func (e *Encoder) setHeader(h *batch.Header) {
 	e.header, e.context = h, e.text(h.Context)
+	if e.Collector.MeterFlows {
+		e.boots.note(h)
+	}
 	p := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(e.prefix[:0], uint64(h.Time)), smallID(h.ID))
 	if address := h.Device.As16(); h.Device.Is4() {
 		p = append(p, address[12:]...)

@@ -137,3 +137,12 @@ func TestMappedStringsAreUTF8(t *testing.T) {
 		t.Errorf("got %+v and %q", counts, s.stream)
 	}
 }
+
+func TestAPollInPartsIsJudgedAsAWhole(t *testing.T) {
+	s := newSession(t, tcp, collector(t, content.FormRow, "include: {objects: ifTable}"))
+	scalars, rows := fake.Poll(1, fake.Scalars(fake.Octets("sysName", "core"))), fake.Poll(1, mtu(1, 1500))
+	rows.Continued = true
+	if counts := s.send(scalars, rows); counts.Observations != 1 || counts.Dropped != [Reasons]int{} || counts.ValuesDropped[Filtered] != 1 {
+		t.Errorf("got %+v", counts)
+	}
+}

@@ -35,7 +35,7 @@ type flowEnd struct {
 func (e *Encoder) emitFlow(m *meterColumns, row *batch.Row) bool {
 	f := &e.flow
 	f.row.read(m, row)
-	if !f.build(e.header) {
+	if !f.build(e.header, e.boots.present(e.header)) {
 		return false
 	}
 	f.identify(e.header, readFlowName(m, row))
@@ -63,7 +63,7 @@ func (pl *planner) flow(kind recordKind, f *flowRecord) *plan {
 	return p
 }
 
-func (f *flowRecord) build(h *batch.Header) bool {
+func (f *flowRecord) build(h *batch.Header, boot int64) bool {
 	f.fields, f.data, f.present, f.addresses, f.packets, f.octets = f.fields[:0], f.data[:0], 0, 0, 0, 0
 	r := &f.row
 	// A meter need not have scale factors or masks, but a partial poll may just have missed them.
@@ -83,7 +83,7 @@ func (f *flowRecord) build(h *batch.Header) bool {
 		f.addNumber(meterRuleSet, ipfix.MeteringProcessID.Sized(4), ruleSet)
 	}
 	return ok && f.addresses > 0 && protocol <= math.MaxUint8 &&
-		f.time(meterFirstTime, ipfix.FlowStartMilliseconds, h) && f.time(meterLastActiveTime, ipfix.FlowEndMilliseconds, h) &&
+		f.times(h, boot) &&
 		f.total(meterToOctets, meterOctetScale, ipfix.OctetTotalCount, 0, &f.octets) &&
 		f.total(meterToPDUs, meterPDUScale, ipfix.PacketTotalCount, 0, &f.packets) &&
 		f.total(meterFromOctets, meterOctetScale, ipfix.OctetTotalCount, ipfix.Reverse, &f.octets) &&
@@ -170,18 +170,30 @@ func prefixLength(mask string) (length int, contiguous bool) {
 	return length, ones == length
 }
 
-// time turns the meter's uptime, in hundredths of a second, into a time on our clock.
-func (f *flowRecord) time(column int, element ipfix.Element, h *batch.Header) bool {
-	if f.row[column] == "" {
-		return true
+// times adds the flow's start by the header's boot time, and its end by the present one.
+func (f *flowRecord) times(h *batch.Header, present int64) bool {
+	first, last := f.row[meterFirstTime] != "", f.row[meterLastActiveTime] != ""
+	start, end := f.time(meterFirstTime, h.Boot, h.Time), f.time(meterLastActiveTime, present, h.Time)
+	if first && present != h.Boot {
+		end = max(end, start)
 	}
+	if first {
+		f.addNumber(meterFirstTime, ipfix.FlowStartMilliseconds.Sized(8), uint64(start))
+	}
+	if last {
+		f.addNumber(meterLastActiveTime, ipfix.FlowEndMilliseconds.Sized(8), uint64(end))
+	}
+	return (!first || h.Boot != 0 && start > 0) && (!last || present != 0 && end > 0)
+}
+
+// time turns the meter's uptime, in hundredths of a second, into a time on our clock.
+func (f *flowRecord) time(column int, boot, now int64) int64 {
 	const hour, wrap = 3_600_000, 10 << 32
-	at := h.Boot + 10*int64(f.row.number(column))
-	if at > h.Time+hour { // later than any poll could have seen, so from before sysUpTime wrapped
+	at := boot + 10*int64(f.row.number(column))
+	if at > now+hour { // later than any poll could have seen, so from before sysUpTime wrapped
 		at -= wrap
 	}
-	f.addNumber(column, element.Sized(8), uint64(at))
-	return h.Boot != 0 && at > 0
+	return at
 }
 
 // total adds a counter, moved left by its scale factor.

@@ -139,3 +139,16 @@ func TestFiltersApplyToFlowsButNotToTheirScale(t *testing.T) {
 		t.Errorf("got %s and %+v", got, counts)
 	}
 }
+
+func TestAFlowKeepsItsStartWhileItsEndFollowsTheMetersClock(t *testing.T) {
+	for drift, end := range map[int64]string{2000: "21:14:23", -90_000: "21:13:21"} {
+		s := newSession(t, tcp, collector(t, content.FormRow, "meter_flows: true"))
+		first, flows := meterPoll(), meterPoll(meterFlow(true))
+		first.Boot, flows.Continued = first.Boot+drift, true
+		s.send(first)
+		s.send(flows)
+		if got := flowFields(s, 0); !strings.Contains(got, " 152=2023-11-14T21:13:21.000Z 153=2023-11-14T"+end+".000Z ") {
+			t.Errorf("after a drift of %d ms: %s", drift, got)
+		}
+	}
+}
