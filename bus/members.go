@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+	"go.uber.org/zap"
 )
 
 const (
@@ -129,11 +130,16 @@ func (b *Bus) heartbeat(ctx context.Context) {
 			continue
 		}
 		writes.Go(func() {
-			if start := time.Now(); put(ctx, b.leases, b.memberKey(group), nil) == nil {
-				m.mu.Lock()
-				defer m.mu.Unlock()
-				m.joined[group], m.stored = start, time.Now()
+			start := time.Now()
+			if err := put(ctx, b.leases, b.memberKey(group), nil); err != nil {
+				if b.Connected() && !m.heard() && ctx.Err() == nil {
+					b.tel.Noisy.Error("NATS can be reached, but JetStream stores nothing; check that most of its servers are up, and have room", zap.Error(err))
+				}
+				return
 			}
+			m.mu.Lock()
+			defer m.mu.Unlock()
+			m.joined[group], m.stored = start, time.Now()
 		})
 	}
 	writes.Wait()

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -28,8 +27,10 @@ type host struct {
 // cluster is three NATS servers, with TLS and a password, and the mediators on them.
 type cluster struct {
 	*network
-	dir  string
-	nats []*host
+	dir       string
+	nats      []*host
+	servers   []*harness.Server  // the same
+	mediators []*harness.Process // all that were ever started
 }
 
 func newCluster(t *testing.T) *cluster {
@@ -58,8 +59,11 @@ cluster {
 		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
+		s := harness.NewServer(t, filepath.Join(c.dir, h.name), append(inside(h.name), server, "--config", file)...)
+		c.servers = append(c.servers, s)
 		h.start = func() {
-			h.Process = harness.Launch(t, exec.Command("ip", "netns", "exec", h.name, server, "--config", file))
+			s.Launch()
+			h.Process = s.Process
 		}
 		h.start()
 	}
@@ -75,13 +79,14 @@ func (c *cluster) mediator(role string, number int, configuration string) *host 
 		urls = append(urls, "tls://"+server.address+":4222")
 	}
 	h.mediator = harness.Prepare(c.t, fmt.Sprintf(`node: %s
-bus: {url: %q, user: mediator, password: bus-secret, tls: {ca_file: %s/cert.pem}, max_bytes: 256MiB}
+bus: {url: %q, user: mediator, password: bus-secret, tls: {ca_file: %s/cert.pem}, max_bytes: 32MiB}
 credentials: {devices: {community: device-secret}}
 traps: {listen: ["udp://%s:1162"], credentials: [devices]}
 `, name, strings.Join(urls, ","), c.dir, h.address)+configuration, "--roles", role, "--http", h.address+":9739")
 	h.start = func() {
 		h.mediator.Launch(inside(name)...)
 		h.Process = h.mediator.Process
+		c.mediators = append(c.mediators, h.Process)
 	}
 	h.start()
 	return h

@@ -10,10 +10,12 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 var (
-	faultCount = flag.Int("faults", 10, "how many faults to inject")
+	faultCount = flag.Int("faults", 12, "how many faults to inject")
 	seed       = flag.Uint64("seed", 1, "the seed that chooses them")
 )
 
@@ -29,6 +31,9 @@ func deck(random *rand.Rand) (faults []fault) {
 		if f := (fault{actions[i%len(actions)], roles[i%len(roles)]}); f != (fault{"cut", "collector"}) { // it shares the devices' host
 			faults = append(faults, f)
 		}
+	}
+	for _, f := range storeFaults {
+		faults = slices.Insert(faults, random.IntN(8), f)
 	}
 	return faults
 }
@@ -58,12 +63,46 @@ func (c *cluster) inject(action string, h *host) (undo func()) {
 
 // together reports whether two faults may overlap. One NATS server may fail at
 // a time. The collector fails alone: stalled, with data from two egress nodes
-// in its sockets, it would read them in an order that no exporter controls.
+// in its sockets, it would read them in an order that no exporter controls. So does the bus's store.
 func together(a, b fault) bool {
-	return a.role != b.role && a.role != "collector" && b.role != "collector"
+	alone := func(f fault) bool { return f.role == "collector" || f.role == "bus" }
+	return a.role != b.role && !alone(a) && !alone(b)
 }
 
-func TestEveryAnsweredInformArrivesThroughFaults(t *testing.T) {
+func (c *cluster) breakProcesses(round []fault, lasting time.Duration, hosts map[string][]*host, random *rand.Rand) (names []string) {
+	for _, f := range round {
+		h := hosts[f.role][random.IntN(len(hosts[f.role]))]
+		if h.mediator != nil {
+			h.mediator.AwaitReady() // a signal before its handler is set would be no clean restart
+		}
+		defer c.inject(f.action, h)()
+		names = append(names, f.action+" "+h.name)
+	}
+	time.Sleep(lasting)
+	return names
+}
+
+func (c *cluster) breakStore(action string, lasting time.Duration, hosts map[string][]*host, l *ledger, random *rand.Rand) (name string) {
+	for _, role := range []string{"ingest", "shaper", "egress"} {
+		for _, h := range hosts[role] {
+			h.mediator.AwaitReady()
+		}
+	}
+	defer c.inject("kill", hosts["collector"][0])()
+	switch action {
+	case "fill":
+		c.fill(l, hosts["ingest"])
+		time.Sleep(lasting / 3)
+	case "restore":
+		c.restore(lasting)
+	default:
+		time.Sleep(lasting)
+		action += " " + c.damage(random)
+	}
+	return action
+}
+
+func TestEveryAnsweredInformArrivesOrIsReportedThroughFaults(t *testing.T) {
 	c, l, random := newCluster(t), newLedger(t), rand.New(rand.NewPCG(*seed, 0))
 	hosts := map[string][]*host{"collector": {l.collector()}}
 	for _, role := range []string{"ingest", "shaper", "egress"} {
@@ -90,24 +129,24 @@ func TestEveryAnsweredInformArrivesThroughFaults(t *testing.T) {
 		pending, injected = pending[len(round):], injected+len(round)
 		leader := c.leader([]string{"", "KV_mediator_leases", "KV_mediator_state", "mediator_raw_0", "mediator_rows_1"}[random.IntN(5)])
 		hosts["nats"] = []*host{leader}
-		var undo []func()
-		var names []string
-		for _, f := range round {
-			h := hosts[f.role][random.IntN(len(hosts[f.role]))]
-			if h.mediator != nil {
-				h.mediator.AwaitReady() // a signal before its handler is set would be no clean restart
-			}
-			undo, names = append(undo, c.inject(f.action, h)), append(names, f.action+" "+h.name)
-			done[f]++
-		}
 		// Some faults end before a lease runs out, and some after.
 		lasting := time.Duration(random.Int64N(int64(9 * time.Second)))
-		time.Sleep(lasting)
-		for _, mend := range undo {
-			mend()
+		absent, reported := l.expectLoss(round[0].mayLose()), c.reported()
+		var names []string
+		if round[0].role == "bus" {
+			names = []string{c.breakStore(round[0].action, lasting, hosts, l, random)}
+		} else {
+			names = c.breakProcesses(round, lasting, hosts, random)
+		}
+		for _, f := range round {
+			done[f]++
 		}
 		recoveries = append(recoveries, l.await(1))
-		t.Logf("%3d  %v for %.1f s; all devices flow again %.1f s later", injected, names, lasting.Seconds(), recoveries[len(recoveries)-1].Seconds())
+		lost := l.expectLoss(false) - absent
+		testenv.Eventually(t, fmt.Sprintf("a report of the %d informs that %v cost", lost, names), func() bool { return c.reported()-reported >= lost })
+		reported = c.reported() - reported
+		t.Logf("%3d  %v for %.1f s; all devices flow again %.1f s later; %d lost, %d reported",
+			injected, names, lasting.Seconds(), recoveries[len(recoveries)-1].Seconds(), lost, reported)
 	}
 	stop()
 	l.await(0)
@@ -119,6 +158,6 @@ func TestEveryAnsweredInformArrivesThroughFaults(t *testing.T) {
 		}
 	}
 	slices.Sort(recoveries)
-	t.Logf("seed %d: %s", *seed, l.summary())
+	t.Logf("seed %d: %s; %d reported as lost", *seed, l.summary(), c.reported())
 	t.Logf("recovery: median %.1f s, longest %.1f s; faults: %s", recoveries[len(recoveries)/2].Seconds(), recoveries[len(recoveries)-1].Seconds(), fmt.Sprint(done))
 }

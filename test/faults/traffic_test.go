@@ -12,12 +12,14 @@ import (
 	"os/exec"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/mibflow/mibflow/internal/collect"
+	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/testenv"
@@ -35,9 +37,14 @@ type ledger struct {
 
 	mu         sync.Mutex
 	answered   map[netip.Addr]int      // the last inform's number; they count from 1
-	flowIDs    map[netip.Addr][]uint64 // of the first deliveries, by number
+	flowIDs    map[netip.Addr][]uint64 // of the first deliveries, by number; 0 for one that was passed over
 	polls      map[netip.Addr]map[uint64]time.Time
 	duplicates int
+	// While the bus may have lost something, informs may be passed over, and may still come later.
+	mayLose      bool
+	absent, late int
+
+	large atomic.Bool // some devices send large informs, without a pause
 }
 
 func newLedger(t *testing.T) *ledger {
@@ -95,10 +102,13 @@ func (l *ledger) deliver(line []byte) {
 	switch ids := l.flowIDs[r.Device]; {
 	case r.Find("sysUpTime").Value != strconv.Itoa(number) || number < 1:
 		l.t.Errorf("an inform was altered: %s", line)
-	case number == len(ids)+1:
-		l.flowIDs[r.Device] = append(ids, r.FlowID)
+	case number == len(ids)+1, number > len(ids) && l.mayLose:
+		l.absent += number - 1 - len(ids)
+		l.flowIDs[r.Device] = append(append(ids, make([]uint64, number-1-len(ids))...), r.FlowID)
 	case number > len(ids):
 		l.t.Errorf("inform %d of %s came before %d", number, r.Device, len(ids)+1)
+	case ids[number-1] == 0:
+		ids[number-1], l.absent, l.late = r.FlowID, l.absent-1, l.late+1
 	case ids[number-1] != r.FlowID:
 		l.t.Errorf("inform %d of %s came as flowId %d and as %d", number, r.Device, ids[number-1], r.FlowID)
 	default:
@@ -128,13 +138,15 @@ func (l *ledger) send(n *network, to *receivers) (stop func()) {
 		l.mu.Unlock()
 		senders.Go(func() {
 			defer conn.Close()
-			for number, turn := 1, i; ctx.Err() == nil; turn++ {
+			for number, turn, large := 1, i, false; ctx.Err() == nil; turn++ {
 				hosts := *to.Load()
-				if inform(conn, netip.MustParseAddrPort(hosts[turn%len(hosts)].address+":1162"), number) {
+				if inform(conn, netip.MustParseAddrPort(hosts[turn%len(hosts)].address+":1162"), number, large) {
 					l.mu.Lock()
 					l.answered[address], number = number, number+1
 					l.mu.Unlock()
-					time.Sleep(250 * time.Millisecond) // a dozen processes share the machine
+					if large = i < 3 && l.large.Load(); !large {
+						time.Sleep(250 * time.Millisecond) // a dozen processes share the machine
+					}
 				}
 			}
 		})
@@ -144,15 +156,18 @@ func (l *ledger) send(n *network, to *receivers) (stop func()) {
 	return stop
 }
 
-func inform(conn *net.UDPConn, to netip.AddrPort, number int) (answered bool) {
+func inform(conn *net.UDPConn, to netip.AddrPort, number int, large bool) (answered bool) {
 	n := notify.LinkDown(number)
+	if large {
+		n.Varbinds = append(n.Varbinds, simulate.Text(snmp.SysDescr, strings.Repeat("x", 50000)))
+	}
 	head := []snmp.Varbind{{Name: snmp.SysUpTime, Type: snmp.TimeTicks, Number: uint64(n.Uptime)}, {Name: snmp.TrapOID, Type: snmp.ObjectIdentifier, Octets: string(n.OID)}}
 	m := snmp.Message{Version: snmp.V2c, Community: "device-secret", PDU: snmp.PDU{
 		Type: snmp.InformRequest, RequestID: int32(number), Varbinds: snmp.EncodeVarbinds(append(head, n.Varbinds...)...),
 	}}
 	_ = conn.SetReadDeadline(time.Now().Add(500 * time.Millisecond))
 	_, _ = conn.WriteToUDPAddrPort(m.Append(nil), to) // a host that is down is one more silence
-	buffer := make([]byte, 1500)
+	buffer := make([]byte, len(n.Varbinds[len(n.Varbinds)-1].Octets)+1500)
 	for {
 		size, err := conn.Read(buffer)
 		if err != nil {
@@ -189,6 +204,14 @@ func (l *ledger) await(more int) time.Duration {
 	return time.Since(start)
 }
 
+// expectLoss says whether informs may be passed over from now on, and returns how many are absent.
+func (l *ledger) expectLoss(may bool) (absent int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.mayLose = may
+	return l.absent
+}
+
 func (l *ledger) summary() string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -196,5 +219,6 @@ func (l *ledger) summary() string {
 	for device, number := range l.answered {
 		answered, delivered = answered+number, delivered+len(l.flowIDs[device])
 	}
-	return fmt.Sprintf("%d informs answered, %d delivered in order, %d duplicates with the same flowId", answered, delivered, l.duplicates)
+	return fmt.Sprintf("%d informs answered, %d delivered in order, %d late, %d lost, %d duplicates with the same flowId",
+		answered, delivered-l.absent-l.late, l.late, l.absent, l.duplicates)
 }

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/testenv"
@@ -20,8 +22,8 @@ type Server struct {
 	// Store is its store_dir.
 	Store string
 
-	t             testing.TB
-	program, file string
+	t    testing.TB
+	line []string
 }
 
 // NATSOptions say which servers to start.
@@ -49,12 +51,12 @@ func StartNATS(t testing.TB, o NATSOptions) (servers []*Server, url string) {
 		urls, routes = append(urls, fmt.Sprint("127.0.0.1:", FreePort(t))), append(routes, fmt.Sprint("127.0.0.1:", FreePort(t)))
 	}
 	for i, address := range urls {
-		s := &Server{t: t, program: o.Program, Store: t.TempDir()}
+		s := &Server{t: t, Store: t.TempDir()}
 		text := fmt.Sprintf("server_name: n%d\nlisten: %s\njetstream { store_dir: %q, sync_interval: always\n%s\n}\n", i, address, s.Store, o.JetStream)
 		if o.Servers > 1 {
 			text += fmt.Sprintf("cluster { name: bus, listen: %s, routes: [nats://%s], ping_interval: 1s, ping_max: 3 }\n", routes[i], strings.Join(routes, ", nats://"))
 		}
-		s.file = testenv.File(t, "nats.conf", []byte(text))
+		s.line = []string{o.Program, "--config", testenv.File(t, "nats.conf", []byte(text))}
 		s.Start()
 		servers = append(servers, s)
 	}
@@ -64,8 +66,16 @@ func StartNATS(t testing.TB, o NATSOptions) (servers []*Server, url string) {
 // Start starts a server that has stopped.
 func (s *Server) Start() {
 	s.t.Helper()
-	s.Process = Launch(s.t, exec.Command(s.program, "--config", s.file))
+	s.Launch()
 	s.Await("Server is ready")
+}
+
+// Launch is Start without the wait.
+func (s *Server) Launch() { s.Process = Launch(s.t, exec.Command(s.line[0], s.line[1:]...)) }
+
+// NewServer returns a server that this command line runs. It is not started.
+func NewServer(t testing.TB, store string, line ...string) *Server {
+	return &Server{t: t, Store: store, line: line}
 }
 
 // CopyStore replaces one folder by a copy of another, as a backup and a restore do.
@@ -73,5 +83,27 @@ func CopyStore(t testing.TB, to, from string) {
 	t.Helper()
 	if err := errors.Join(os.RemoveAll(to), os.CopyFS(to, os.DirFS(from))); err != nil {
 		t.Fatal(err)
+	}
+}
+
+// BackUp copies the servers' stores at one instant, and returns what restores them.
+func BackUp(t testing.TB, servers []*Server) (restore func()) {
+	dir := t.TempDir()
+	for _, s := range servers {
+		s.Signal(syscall.SIGSTOP)
+		defer s.Signal(syscall.SIGCONT)
+	}
+	for i, s := range servers {
+		s.AwaitPaused()
+		CopyStore(t, filepath.Join(dir, fmt.Sprint(i)), s.Store)
+	}
+	return func() {
+		for _, s := range servers {
+			s.Kill()
+		}
+		for i, s := range servers {
+			CopyStore(t, s.Store, filepath.Join(dir, fmt.Sprint(i)))
+			s.Launch()
+		}
 	}
 }

@@ -64,7 +64,7 @@ func TestTheBusIsDownWithoutAQuorum(t *testing.T) {
 	servers[1].Kill()
 	servers[2].Kill()
 	await(0)
-	nodes[1].Await(`can't read from the bus|lost a partition's lease`)
+	nodes[1].Await(`ERROR bus NATS can be reached, but JetStream stores nothing`)
 	servers[1].Start()
 	await(1)
 }

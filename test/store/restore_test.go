@@ -2,7 +2,6 @@ package store
 
 import (
 	"fmt"
-	"path/filepath"
 	"slices"
 	"syscall"
 	"testing"
@@ -14,28 +13,6 @@ func onNATS(url string) string {
 	return fmt.Sprintf("bus: {url: %q, partitions: 1, max_bytes: 4MiB}\n", url)
 }
 
-// backUp copies the servers' stores at one instant, and returns what restores them.
-func backUp(t *testing.T, servers []*harness.Server) (restore func()) {
-	dir := t.TempDir()
-	for _, s := range servers {
-		s.Signal(syscall.SIGSTOP)
-		defer s.Signal(syscall.SIGCONT)
-	}
-	for i, s := range servers {
-		s.AwaitPaused()
-		harness.CopyStore(t, filepath.Join(dir, fmt.Sprint(i)), s.Store)
-	}
-	return func() {
-		for _, s := range servers {
-			s.Kill()
-		}
-		for i, s := range servers {
-			harness.CopyStore(t, s.Store, filepath.Join(dir, fmt.Sprint(i)))
-			s.Start()
-		}
-	}
-}
-
 // testRestore has the restored streams grow past their old ends while their readers are paused.
 func testRestore(t *testing.T, o harness.NATSOptions) {
 	servers, url := harness.StartNATS(t, o)
@@ -43,7 +20,7 @@ func testRestore(t *testing.T, o harness.NATSOptions) {
 	text := takesTraps + onNATS(url) + fmt.Sprintf("collectors: [{url: %q, replay_window: 100ms}]", c.URL)
 	ingest, rest := harness.Start(t, text, "--roles", "ingest"), harness.Start(t, text, "--roles", "shaper,egress")
 	inform(t, ingest, 1, 10)
-	restore := backUp(t, servers)
+	restore := harness.BackUp(t, servers)
 	inform(t, ingest, 11, 30)
 	absent(t, c, 30)
 	rest.Signal(syscall.SIGSTOP)
@@ -78,7 +55,7 @@ func TestARestoreCountsWhatWasStillWaiting(t *testing.T) {
 	m := harness.Start(t, takesTraps+onNATS(url)+collector)
 	inform(t, m, 1, 10)
 	m.AwaitMetric(10, "backlog_observations", "stage=egress")
-	restore := backUp(t, servers)
+	restore := harness.BackUp(t, servers)
 	inform(t, m, 11, 30)
 	m.AwaitMetric(30, "backlog_observations", "stage=egress")
 	restore()
