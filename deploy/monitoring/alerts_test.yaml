@@ -143,3 +143,226 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, stream: raw}
             exp_annotations: {summary: "A message of the raw stream could not be decoded"}
+  # Damage that is found at the start, by a process with a new instance label.
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_bus_incidents_total{instance="a",kind="damaged"}', values: _x5 1x30}
+    alert_rule_test:
+      - {alertname: MediatorBusDamaged, eval_time: 4m}
+      - {alertname: MediatorBusDamaged, eval_time: 15m}
+      - alertname: MediatorBusDamaged
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: damaged}
+            exp_annotations: {summary: "The bus lost what it had stored (damaged); the log says how much"}
+  # The same after a restart in place, where the counter has the value that it had.
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_bus_incidents_total{instance="a",kind="damaged"}', values: 1x20 stale _x2 1x20}
+      - {series: 'process_start_time_seconds{instance="a"}', values: 0x20 stale _x2 1400x20}
+    alert_rule_test:
+      - {alertname: MediatorBusDamaged, eval_time: 19m}
+      - {alertname: MediatorBusDamaged, eval_time: 35m}
+      - alertname: MediatorBusDamaged
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: damaged}
+            exp_annotations: {summary: "The bus lost what it had stored (damaged); the log says how much"}
+  # An old count is no news after a failed scrape.
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_bus_incidents_total{instance="a",kind="damaged"}', values: 1x20 stale 1x20}
+      - {series: 'process_start_time_seconds{instance="a"}', values: 0x20 stale 0x20}
+    alert_rule_test:
+      - {alertname: MediatorBusDamaged, eval_time: 22m}
+      - {alertname: MediatorBusDamaged, eval_time: 25m}
+      - {alertname: MediatorBusDamaged, eval_time: 26m}
+      - {alertname: MediatorBusDamaged, eval_time: 27m}
+  # A mediator that has never reached its bus, of this release and of an older one.
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_bus_up{instance="a"}', values: 0x9}
+      - {series: 'mediator_build_info{instance="a",version="2"}', values: 1x9}
+    alert_rule_test:
+      - alertname: MediatorBusUnreachable
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "a can't reach the bus"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_build_info{instance="a",version="1"}', values: 1x9}
+    alert_rule_test:
+      - alertname: MediatorBusUnreachable
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "a can't reach the bus"}
+  # Each of these counters is above zero at its first scrape, and then stands still.
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_bus_missing_total{stream="raw"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorBusLostMessages, eval_time: 4m}
+      - {alertname: MediatorBusLostMessages, eval_time: 30m}
+      - alertname: MediatorBusLostMessages
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: raw}
+            exp_annotations: {summary: "Messages of the raw stream were gone before they were read"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_bus_lost_observations_total{stream="rows"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorBusLostMessages, eval_time: 4m}
+      - {alertname: MediatorBusLostMessages, eval_time: 30m}
+      - alertname: MediatorBusLostMessages
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: rows}
+            exp_annotations: {summary: "Messages of the rows stream were gone before they were read"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_bus_set_aside_total{stream="raw"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorMessageSetAside, eval_time: 4m}
+      - {alertname: MediatorMessageSetAside, eval_time: 30m}
+      - alertname: MediatorMessageSetAside
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: raw}
+            exp_annotations: {summary: "A message of the raw stream could not be decoded"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_dropped_total{reason="socket_overflow"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorLosingInput, eval_time: 4m}
+      - {alertname: MediatorLosingInput, eval_time: 30m}
+      - alertname: MediatorLosingInput
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, reason: socket_overflow}
+            exp_annotations: {summary: "Traps or polls are lost before the bus: socket_overflow"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_export_dropped_total{collector="main",reason="refused"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorCollectorRefusing, eval_time: 4m}
+      - {alertname: MediatorCollectorRefusing, eval_time: 30m}
+      - alertname: MediatorCollectorRefusing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, collector: main}
+            exp_annotations: {summary: "Nothing listens at the UDP address of collector main, so its data is lost"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_export_refused_total{collector="main"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorCollectorRefusing, eval_time: 4m}
+      - {alertname: MediatorCollectorRefusing, eval_time: 30m}
+      - alertname: MediatorCollectorRefusing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, collector: main}
+            exp_annotations: {summary: "Nothing listens at the UDP address of collector main, so its data is lost"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_backlog_dropped_total{collector="main",reason="isolate"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorBacklogDiscarded, eval_time: 4m}
+      - {alertname: MediatorBacklogDiscarded, eval_time: 30m}
+      - alertname: MediatorBacklogDiscarded
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, collector: main}
+            exp_annotations: {summary: "The bus is full, and collector main is losing its oldest backlog"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_backlog_dropped_total{collector="main",reason="collector_removed"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorBacklogForgotten, eval_time: 4m}
+      - {alertname: MediatorBacklogForgotten, eval_time: 30m}
+      - alertname: MediatorBacklogForgotten
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, collector: main}
+            exp_annotations: {summary: "No node lists collector main any more, so its backlog was discarded"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_export_dropped_total{collector="main",reason="too_large"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorExportIncomplete, eval_time: 4m}
+      - {alertname: MediatorExportIncomplete, eval_time: 30m}
+      - alertname: MediatorExportIncomplete
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, collector: main, reason: too_large}
+            exp_annotations: {summary: "Data is left out for collector main: too_large"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_values_dropped_total{reason="not_stored"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorValuesLost, eval_time: 4m}
+      - {alertname: MediatorValuesLost, eval_time: 30m}
+      - alertname: MediatorValuesLost
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: not_stored}
+            exp_annotations: {summary: "Values are left out of polls or traps: not_stored"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_polls_skipped_total{reason="bus_full"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorPollsMissed, eval_time: 4m}
+      - {alertname: MediatorPollsMissed, eval_time: 30m}
+      - alertname: MediatorPollsMissed
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: bus_full}
+            exp_annotations: {summary: "Polls were due and not made: bus_full"}
+  # States that last.
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_bus_read_failures_total{stream="raw"}', values: 0x4 1+1x30}
+    alert_rule_test:
+      - {alertname: MediatorBusUnreadable, eval_time: 4m}
+      - alertname: MediatorBusUnreadable
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: critical, stream: raw}
+            exp_annotations: {summary: "The raw stream can't be read; the log has the answer that NATS gave"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_backlog_observations{stage="egress"}', values: _x5 0x30}
+      - {series: 'mediator_backlog_observations{stage="shaper"}', values: 0x35}
+    alert_rule_test:
+      - {alertname: MediatorNoCollector, eval_time: 4m}
+      - alertname: MediatorNoCollector
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "There is no collector, so nothing is exported"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_targets{state="partial"}', values: 0x4 3x40}
+    alert_rule_test:
+      - {alertname: MediatorDevicesIncomplete, eval_time: 4m}
+      - alertname: MediatorDevicesIncomplete
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "3 devices give only part of their data; the console says why"}
+  # What is no loss raises nothing.
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_dropped_total{reason="discovery"}', values: 1+1x35}
+      - {series: 'mediator_dropped_total{reason="repeated_inform"}', values: 1+1x35}
+      - {series: 'mediator_dropped_total{reason="denied_by_rule"}', values: 1+1x35}
+      - {series: 'mediator_values_dropped_total{reason="no_value"}', values: 1+1x35}
+      - {series: 'mediator_values_dropped_total{reason="secret"}', values: 1+1x35}
+      - {series: 'mediator_polls_skipped_total{reason="backoff"}', values: 1+1x35}
+      - {series: 'mediator_export_dropped_total{reason="empty"}', values: 1+1x35}
+      - {series: 'mediator_export_dropped_total{reason="filtered"}', values: 1+1x35}
+      - {series: 'mediator_export_values_dropped_total{reason="no_flow_element"}', values: 1+1x35}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 30m, exp_samples: []}

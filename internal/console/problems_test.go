@@ -42,7 +42,7 @@ func metricsDoc(t *testing.T) string {
 	return string(doc)
 }
 
-// A new counter fails this test until it leads to a problem, or is listed as harmless.
+// A new counter fails this test until it leads to a problem and an alert, or is listed as harmless.
 func TestEveryDocumentedCounterIsAProblemOrKnownToBeHarmless(t *testing.T) {
 	harmless := strings.Fields(`datagrams_received informs_answered polled_varbinds observations rows
 		exported_observations exported_records exported_messages exported_bytes export_values_escaped export_oversize_messages
@@ -52,6 +52,17 @@ func TestEveryDocumentedCounterIsAProblemOrKnownToBeHarmless(t *testing.T) {
 	rows := regexp.MustCompile("(?m)^\\| `mediator_(\\w+)_total` \\|([^|]*)\\|").FindAllStringSubmatch(metricsDoc(t), -1)
 	if len(rows) <= len(harmless) {
 		t.Fatalf("only %d counters were found", len(rows))
+	}
+	alerts, err := os.ReadFile("../../deploy/monitoring/alerts.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, alerting, _ := strings.Cut(string(alerts), "- alert:")
+	for _, row := range rows {
+		// Faults in polls alert by the state that they leave a device in.
+		if !slices.Contains(harmless, row[1]) && row[1] != "poll_faults" && !strings.Contains(alerting, "mediator_"+row[1]+"_total") {
+			t.Errorf("no alert has mediator_%s_total", row[1])
+		}
 	}
 	for _, row := range append(rows, []string{"", "of_a_newer_release_lost", "kind"}) {
 		var labels []string

@@ -166,7 +166,7 @@ func TestMonitoringAndDocsMatchTheMetrics(t *testing.T) {
 	t.Parallel()
 	page := metricsPage(t)
 	panels, alerts := metricsQueries(t)
-	selector, matcher := regexp.MustCompile(`((?:mediator|process)_\w+)(\{[^}]*\})?`), regexp.MustCompile(`(\w+)(?:=|=~|!=|!~)"([\w|]+)"`)
+	selector, matcher := regexp.MustCompile(`((?:mediator|process)_\w+)(?::recent)?(\{[^}]*\})?`), regexp.MustCompile(`(\w+)(?:=|=~|!=|!~)"([\w|]+)"`)
 	for _, use := range selector.FindAllStringSubmatch(strings.Join(slices.Concat(panels, alerts), "\n"), -1) {
 		if !regexp.MustCompile(`(?m)^` + use[1] + `[{ ]`).MatchString(page) {
 			t.Errorf("%s is used, and a running mediator does not have it", use[1])
