@@ -84,6 +84,16 @@ func (o *Outbox) Add(obs *batch.Observation, stored func(error)) bool {
 	return true
 }
 
+// AddParts is Add for parts of one poll that together are at most MaxPart. They
+// go into one batch, and stored is called once.
+func (o *Outbox) AddParts(parts []batch.Observation, stored func(error)) {
+	if len(parts) == 0 {
+		stored(nil)
+		return
+	}
+	o.queued.Add(int64(o.queues[o.bus.Partition(parts[0].Device)].addParts(parts, stored)))
+}
+
 // Notify queues a notification, or returns why not. stored is as for Add, and is nil for a trap.
 func (o *Outbox) Notify(obs *batch.Observation, stored func(error)) (reason string) {
 	q, free := o.queues[o.bus.Partition(obs.Device)], MaxQueued-o.queued.Load()

@@ -71,12 +71,32 @@ func signal(c chan struct{}) {
 func (q *queue) add(obs *batch.Observation, stored func(error)) int {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	return q.append(q.open(), obs, stored)
+}
+
+// addParts puts all the parts in one batch, and returns the octets that they take.
+func (q *queue) addParts(parts []batch.Observation, stored func(error)) (size int) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	p, last := q.open(), len(parts)-1
+	for i := range parts[:last] {
+		size += q.append(p, &parts[i], nil)
+	}
+	return size + q.append(p, &parts[last], stored)
+}
+
+// open returns the batch that takes more. q.mu is held.
+func (q *queue) open() *pending {
 	if len(q.batches) == 0 || len(q.batches[len(q.batches)-1].message) >= fullBatch {
 		q.senders.age(time.Now(), len(q.batches) > 0)
 		q.batches, q.spare = append(q.batches, &pending{message: q.spare}), nil
 		signal(q.wake)
 	}
-	p := q.batches[len(q.batches)-1]
+	return q.batches[len(q.batches)-1]
+}
+
+// append returns the octets that the observation takes. q.mu is held.
+func (q *queue) append(p *pending, obs *batch.Observation, stored func(error)) int {
 	size := p.append(obs, stored)
 	if obs.Kind == batch.Notification {
 		q.senders.addNotification(obs.Device, size)
