@@ -2,43 +2,171 @@ package inventory
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/mibflow/mibflow/ingest/internal/poll"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
-// The objects that hold communities.
+// secrecy says what a subtree gives away.
+type secrecy uint8
+
 const (
-	snmpTrapCommunity   oid.OID = "\x2b\x06\x01\x06\x03\x12\x01\x04"             // 1.3.6.1.6.3.18.1.4
-	snmpCommunityName   oid.OID = "\x2b\x06\x01\x06\x03\x12\x01\x01\x01\x02"     // 1.3.6.1.6.3.18.1.1.1.2
-	entLogicalCommunity oid.OID = "\x2b\x06\x01\x02\x01\x2f\x01\x02\x01\x01\x04" // 1.3.6.1.2.1.47.1.2.1.1.4
+	public secrecy = iota
+	// community is an object that holds one.
+	community
+	// revealed is an object that a discreet agent leaves empty. Only then does it pass.
+	revealed
+	// revealedCommunity is both of those.
+	revealedCommunity
+	// namedFreely is a table whose rows many devices name after a community.
+	namedFreely
+	// communityRow is namedFreely too, and most likely after its own community.
+	communityRow
 )
 
-// Secret reports whether a varbind must stay off the bus.
-func (s *Settings) Secret(v *snmp.Varbind) bool {
-	if v.Type != snmp.OctetString {
+type secretTree struct {
+	root    oid.OID
+	secrecy secrecy
+}
+
+var (
+	snmpCommunityEntry = oid.MustParse("1.3.6.1.6.3.18.1.1.1")
+	snmpCommunityName  = snmpCommunityEntry.Child(2)
+
+	// secretTrees has every key, password and community of the built-in modules. The first that fits counts.
+	secretTrees = byGroup([]secretTree{
+		{oid.MustParse("1.3.6.1.2.1.14.7.1.16"), revealed},             // ospfIfAuthKey
+		{oid.MustParse("1.3.6.1.2.1.14.9.1.9"), revealed},              // ospfVirtIfAuthKey
+		{oid.MustParse("1.3.6.1.2.1.16.9.1.1.4"), revealedCommunity},   // eventCommunity
+		{oid.MustParse("1.3.6.1.2.1.16.19.13.1.2"), revealedCommunity}, // trapDestCommunity
+		{oid.MustParse("1.3.6.1.2.1.47.1.2.1.1.4"), revealedCommunity}, // entLogicalCommunity
+		{oid.MustParse("1.3.6.1.6.3.18.1.4"), community},               // snmpTrapCommunity
+		{snmpCommunityName, community},
+		{snmpCommunityEntry, communityRow},
+		{oid.MustParse("1.3.6.1.6.3.18.1.2"), namedFreely}, // snmpTargetAddrExtTable
+		{oid.MustParse("1.3.6.1.6.3.12"), namedFreely},     // SNMP-TARGET-MIB
+		{oid.MustParse("1.3.6.1.6.3.13"), namedFreely},     // SNMP-NOTIFICATION-MIB, whose INDEX objects are the former's
+		{oid.MustParse("1.3.6.1.6.3.16"), namedFreely},     // SNMP-VIEW-BASED-ACM-MIB
+	})
+)
+
+// groupOctet is where an OID has the arc after mib-2 or snmpModules. One look
+// at it clears most varbinds.
+const groupOctet = 5
+
+func byGroup(trees []secretTree) (groups [256][]secretTree) {
+	for _, tree := range trees {
+		groups[tree.root[groupOctet]] = append(groups[tree.root[groupOctet]], tree)
+	}
+	return groups
+}
+
+func secrecyOf(name oid.OID) secrecy {
+	if len(name) > groupOctet {
+		for _, tree := range secretTrees[name[groupOctet]] {
+			if name.Under(tree.root) {
+				return tree.secrecy
+			}
+		}
+	}
+	return public
+}
+
+// Secret reports whether one of an observation's varbinds must stay off the bus.
+// shown finds the communities in that observation, and is called only where they matter.
+func (s *Settings) Secret(v *snmp.Varbind, shown func() *Communities) bool {
+	switch secrecyOf(v.Name) {
+	case community:
+		return true
+	case revealed, revealedCommunity:
+		return v.Type != snmp.OctetString || v.Octets != ""
+	case communityRow:
+		// Without the row's community, there is no telling that its index is not that.
+		_, index := v.Name.After(snmpCommunityEntry).Next()
+		return !shown().rows[index] || s.mentionsCommunity(v, shown())
+	case namedFreely:
+		return s.mentionsCommunity(v, shown())
+	default:
 		return false
 	}
-	return v.Name.Under(snmpTrapCommunity) || v.Name.Under(snmpCommunityName) ||
-		(v.Name.Under(entLogicalCommunity) && s.IsCommunity(v.Octets))
+}
+
+// mentionsCommunity looks in a varbind's index and in its value.
+func (s *Settings) mentionsCommunity(v *snmp.Varbind, shown *Communities) bool {
+	var index []byte
+	for _, arc := range v.Name.Arcs() {
+		index = append(index, byte(arc))
+	}
+	return holdsAny(string(index), s.communities, shown.texts) || holdsAny(v.Octets, s.communities, shown.texts)
+}
+
+// holdsAny looks up each part of text, since a fleet may have far more communities
+// than a name has parts. A short one inside a longer word, as in "publicuser", is chance.
+func holdsAny(text string, ours, shown map[string]bool) bool {
+	const (
+		longest     = 255 // of an SnmpAdminString
+		distinctive = 8
+	)
+	if len(text) > longest {
+		return true // no such object is this long, so there is no knowing what it is
+	}
+	for start := range len(text) {
+		for end := start + 1; end <= len(text); end++ {
+			part := text[start:end]
+			if (len(part) >= distinctive || !inWord(text, start) && !inWord(text, end)) && (ours[part] || shown[part]) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// inWord reports whether a cut at this place would part two letters or digits.
+func inWord(text string, at int) bool {
+	alphanumeric := func(c byte) bool { return (c|0x20)-'a' < 26 || c-'0' < 10 }
+	return at > 0 && at < len(text) && alphanumeric(text[at-1]) && alphanumeric(text[at])
+}
+
+// Communities are those that a device has shown in one observation.
+type Communities struct {
+	texts map[string]bool
+	rows  map[oid.Suffix]bool // of snmpCommunityTable
+}
+
+// Add notes a varbind's value if it is a community.
+func (c *Communities) Add(v *snmp.Varbind) {
+	if kind := secrecyOf(v.Name); v.Octets == "" || (kind != community && kind != revealedCommunity) {
+		return
+	}
+	if c.texts == nil {
+		c.texts, c.rows = map[string]bool{}, map[oid.Suffix]bool{}
+	}
+	text, _, _ := strings.Cut(v.Octets, "@") // the community of public@10 is public
+	c.texts[text], c.texts[v.Octets] = true, true
+	if v.Name.Under(snmpCommunityName) {
+		c.rows[v.Name.After(snmpCommunityName)] = true
+	}
 }
 
 // Withhold takes the secrets out of a result, and returns how many there were.
 func (s *Settings) Withhold(r *poll.Result) int {
-	before := r.Values()
-	r.Scalars = s.withoutSecrets(r.Scalars)
+	lists := []*[]snmp.Varbind{&r.Scalars}
 	for _, t := range r.Tables {
-		if t.Entry.Under(snmpCommunityName) || snmpCommunityName.Under(t.Entry) || snmpTrapCommunity.Under(t.Entry) ||
-			t.Entry.Under(entLogicalCommunity) || entLogicalCommunity.Under(t.Entry) {
-			for i := range t.Runs {
-				t.Runs[i] = s.withoutSecrets(t.Runs[i])
-			}
+		for i := range t.Runs {
+			lists = append(lists, &t.Runs[i])
 		}
 	}
+	var shown Communities
+	for _, list := range lists {
+		for i := range *list {
+			shown.Add(&(*list)[i])
+		}
+	}
+	before := r.Values()
+	for _, list := range lists {
+		*list = slices.DeleteFunc(*list, func(v snmp.Varbind) bool { return s.Secret(&v, func() *Communities { return &shown }) })
+	}
 	return before - r.Values()
-}
-
-func (s *Settings) withoutSecrets(varbinds []snmp.Varbind) []snmp.Varbind {
-	return slices.DeleteFunc(varbinds, func(v snmp.Varbind) bool { return s.Secret(&v) })
 }

@@ -5,6 +5,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/mibflow/mibflow/ingest/internal/inventory"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -18,6 +19,7 @@ type converted struct {
 // convert fills the observation's varbinds: sysUpTime.0, snmpTrapOID.0, then the rest.
 func (r *receiver) convert() (c converted) {
 	pdu := &r.message.PDU
+	r.shown = nil
 	var uptime, trapOID snmp.Varbind
 	if pdu.Type == snmp.TrapV1 {
 		uptime, trapOID = pdu.Trap.Uptime, r.v1TrapOID(&pdu.Trap)
@@ -34,7 +36,7 @@ func (r *receiver) convert() (c converted) {
 			uptime = v
 		case trapOID.Type == snmp.Invalid && v.Type == snmp.ObjectIdentifier && names(v.Name, snmp.TrapOID):
 			trapOID = v
-		case r.fleet.Secret(&v):
+		case r.fleet.Secret(&v, r.communities):
 			c.secret++
 		case pdu.Type == snmp.TrapV1 && ((v.Name == snmp.SysUpTime && v.Number == uptime.Number) || (v.Name == snmp.TrapOID && v.Octets == trapOID.Octets)):
 			// It only repeats the trap's header.
@@ -54,6 +56,18 @@ func (r *receiver) convert() (c converted) {
 	}
 	r.observation.Varbinds, c.trapOID = varbinds, oid.OID(trapOID.Octets)
 	return c
+}
+
+// communities returns those in the present notification's varbinds.
+func (r *receiver) communities() *inventory.Communities {
+	if r.shown == nil {
+		r.shown = &inventory.Communities{}
+		list := r.message.PDU.Varbinds
+		for v := (snmp.Varbind{}); list.Next(&v); {
+			r.shown.Add(&v)
+		}
+	}
+	return r.shown
 }
 
 // names reports whether name is a scalar's instance, which some devices send without its .0.

@@ -30,6 +30,7 @@ type receiver struct {
 	message     snmp.Message
 	keys        *usm.Keys // of an SNMPv3 message
 	observation batch.Observation
+	shown       *inventory.Communities // made when first needed
 	plain       []byte
 	trapOID     []byte
 	engineID    []byte

@@ -1,0 +1,79 @@
+package inventory
+
+import (
+	"regexp"
+	"slices"
+	"testing"
+
+	"github.com/mibflow/mibflow/ingest/internal/poll"
+	"github.com/mibflow/mibflow/internal/config/configtest"
+	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/snmp"
+)
+
+func TestEveryBuiltInObjectThatLooksLikeASecretIsClassified(t *testing.T) {
+	suspect := regexp.MustCompile(`(?i)key|passw|pwd|phrase|secret|communit|credential|psk|auth|priv|securityname|token($|[^R])|digest`)
+	// Each of these says how a secret is used, and holds none.
+	harmless := []string{"ospfAuthType", "ospfIfAuthType", "ospfVirtIfAuthType", "snmpEnableAuthenTraps"}
+	var secrets []string
+	for _, child := range slices.Concat(mib.Builtin().Children(oid.MustParse("1.0")), mib.Builtin().Children(oid.MustParse("1.3"))) {
+		for _, o := range append([]*mib.Object{child}, child.Columns...) {
+			if o.Kind == mib.Row || o.Syntax.Base == mib.Counter32 || o.Syntax.Base == mib.Counter64 {
+				continue
+			}
+			kind := secrecyOf(o.OID)
+			if kind == community || kind == revealed || kind == revealedCommunity {
+				secrets = append(secrets, o.Name)
+			}
+			looks := suspect.MatchString(o.Name) || slices.ContainsFunc(o.Syntax.Conventions, suspect.MatchString)
+			if looks && kind == public && !slices.Contains(harmless, o.Name) {
+				t.Errorf("%s::%s looks like a secret: add it to secretTrees, or to the harmless ones here", o.Module, o.Name)
+			}
+		}
+		for _, part := range child.Index {
+			if secrecyOf(part.Object.OID) != public && secrecyOf(child.OID) == public {
+				t.Errorf("%s gives %s away in its index", child.Name, part.Object.Name)
+			}
+		}
+	}
+	want := []string{
+		"ospfIfAuthKey", "ospfVirtIfAuthKey", "eventCommunity", "trapDestCommunity", "entLogicalCommunity", "snmpCommunityName", "snmpTrapCommunity",
+	}
+	if !slices.Equal(secrets, want) {
+		t.Errorf("the OIDs of secretTrees are those of %v", secrets)
+	}
+}
+
+func TestWhatIsWithheld(t *testing.T) {
+	s := newSettings(configtest.Parse(t, "node: a\ncredentials: {c: {community: ours}}"), nil)
+	cell := func(object, index, value string) snmp.Varbind {
+		name, err := mib.Builtin().Resolve(object)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, octet := range []byte(index) {
+			name = name.Child(uint32(octet))
+		}
+		return snmp.Varbind{Name: name, Type: snmp.OctetString, Octets: value}
+	}
+	numeric := cell("ospfIfAuthKey", "\x01", "")
+	numeric.Type, numeric.Number = snmp.Integer, 1234
+	withheld := []snmp.Varbind{
+		numeric, cell("ospfVirtIfAuthKey", "", "key"), cell("entLogicalCommunity", "\x01", "vl\xe4n@10"),
+		cell("snmpCommunityName", "row1", "theirs"), cell("snmpCommunityName", "theirs", "theirs"), cell("snmpCommunityName", "blank", ""),
+		cell("snmpCommunityStatus", "theirs", "1"), cell("snmpCommunityStatus", "blank", "1"), cell("snmpCommunityStatus", "unread", "1"),
+		cell("snmpCommunitySecurityName", "row1", "theirs"), cell("eventCommunity", "\x01", "n0gu3ss1ng"), cell("vacmGroupName", "x", "grpn0gu3ss1ng"),
+		cell("vacmGroupName", "\x02\x04ours", "readers"), cell("vacmGroupName", "\x02\x04vl\xe4n", "readers"),
+		cell("snmpTargetAddrParams", "nms", "traphost.theirs.192.0.2.1"), cell("snmpTargetAddrTMask", "traphost.ours.192.0.2.1", ""),
+	}
+	kept := []snmp.Varbind{
+		cell("ospfIfAuthKey", "\x02", ""), cell("ospfIfAuthType", "\x01", "1"), cell("sysLocation", "\x00", "ours"),
+		cell("snmpCommunityContextName", "row1", "vlan-10"), cell("vacmGroupName", "\x03\x03ops", "readers"),
+		cell("vacmGroupName", "\x03\x05hours", "oursGroup"),
+	}
+	r := &poll.Result{Scalars: slices.Clone(withheld[:2]), Tables: []poll.Rows{{Runs: [][]snmp.Varbind{slices.Concat(kept, withheld[2:])}}}}
+	if n := s.Withhold(r); n != len(withheld) || len(r.Scalars) > 0 || !slices.Equal(r.Tables[0].Runs[0], kept) {
+		t.Errorf("%d were withheld, and these left: %v %v", n, r.Scalars, r.Tables[0].Runs)
+	}
+}
