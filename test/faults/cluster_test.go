@@ -79,10 +79,10 @@ func (c *cluster) mediator(role string, number int, configuration string) *host 
 		urls = append(urls, "tls://"+server.address+":4222")
 	}
 	h.mediator = harness.Prepare(c.t, fmt.Sprintf(`node: %s
-bus: {url: %q, user: mediator, password: bus-secret, tls: {ca_file: %s/cert.pem}, max_bytes: 32MiB}
+bus: {url: %q, user: mediator, password: bus-secret, tls: {ca_file: %s/cert.pem}, partitions: %d, max_bytes: %dMiB}
 credentials: {devices: {community: device-secret}}
 traps: {listen: ["udp://%s:1162"], credentials: [devices]}
-`, name, strings.Join(urls, ","), c.dir, h.address)+configuration, "--roles", role, "--http", h.address+":9739")
+`, name, strings.Join(urls, ","), c.dir, *partitions, 4**partitions, h.address)+configuration, "--roles", role, "--http", h.address+":9739")
 	h.start = func() {
 		h.mediator.Launch(inside(name)...)
 		h.Process = h.mediator.Process

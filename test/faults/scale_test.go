@@ -15,10 +15,7 @@ import (
 	"github.com/mibflow/mibflow/internal/testenv"
 )
 
-const (
-	partitions   = 8
-	pollInterval = 3 * time.Second
-)
+const pollInterval = 3 * time.Second
 
 // awaitShares waits until the replicas of one role own the partitions evenly.
 func awaitShares(t *testing.T, replicas []*host) {
@@ -31,11 +28,11 @@ func awaitShares(t *testing.T, replicas []*host) {
 		total := 0
 		for _, h := range replicas {
 			share := int(h.mediator.Metric("partitions_owned"))
-			if total += share; share < partitions/len(replicas) || share > (partitions+len(replicas)-1)/len(replicas) {
+			if total += share; share < *partitions/len(replicas) || share > (*partitions+len(replicas)-1)/len(replicas) {
 				return false
 			}
 		}
-		return total == partitions
+		return total == *partitions
 	})
 }
 
@@ -46,7 +43,7 @@ func (l *ledger) awaitPolls() {
 		defer l.mu.Unlock()
 		return len(l.polls[deviceAddress(i)])
 	}
-	var before [devices]int
+	before := make([]int, *devices)
 	for i := range before {
 		before[i] = count(i)
 	}
@@ -83,7 +80,7 @@ func TestOneReplicaToThreeAndBack(t *testing.T) {
 	c, l := newCluster(t), newLedger(t)
 	l.collector()
 	var targets strings.Builder
-	for i := range devices {
+	for i := range *devices {
 		address := deviceAddress(i)
 		c.run("ip address replace %s/24 dev hub", address)
 		agent, err := simulate.Listen(address.String()+":161", simulate.NewSwitch("s", simulate.EngineID(address), 1).Device("device-secret"))

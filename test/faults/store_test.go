@@ -53,7 +53,7 @@ func (c *cluster) restore(by time.Duration) {
 
 // damage kills a stream's leader, or all three servers, and changes an octet in the last block of each.
 func (c *cluster) damage(random *rand.Rand) (what string) {
-	stream, where := fmt.Sprintf("mediator_%s_%d", []string{"raw", "rows"}[random.IntN(2)], random.IntN(partitions)), random.Float64()
+	stream, where := fmt.Sprintf("mediator_%s_%d", []string{"raw", "rows"}[random.IntN(2)], random.IntN(*partitions)), random.Float64()
 	victims := c.nats
 	if random.IntN(2) == 0 {
 		victims = []*host{c.leader(stream)}

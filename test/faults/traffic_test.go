@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"net"
 	"net/netip"
@@ -26,9 +27,12 @@ import (
 	"github.com/mibflow/mibflow/test/harness"
 )
 
-const (
-	devices      = 24
-	collectorURL = "tcp://" + hub + ":4739"
+const collectorURL = "tcp://" + hub + ":4739"
+
+// Fewer let several runs share a small machine.
+var (
+	devices    = flag.Int("devices", 24, "how many devices send informs")
+	partitions = flag.Int("partitions", 8, "how many partitions the bus has")
 )
 
 // ledger is what the devices had answered, and what the collector printed.
@@ -126,7 +130,7 @@ func (r *receivers) set(hosts ...*host) { r.Store(new(slices.Clone(hosts))) }
 func (l *ledger) send(n *network, to *receivers) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var senders sync.WaitGroup
-	for i := range devices {
+	for i := range *devices {
 		address := deviceAddress(i)
 		n.run("ip address replace %s/24 dev hub", address)
 		conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, 0)))
