@@ -54,7 +54,7 @@ func (o *Outbox) shed(ctx context.Context, partition int, p *pending) {
 		return
 	}
 	free, short := o.free(ctx, partition, len(p.message))
-	if !short {
+	if !short || !readable(p.message) {
 		return
 	}
 	room, waiters := o.bus.StreamBytes(), p.waiters
@@ -78,6 +78,16 @@ func (o *Outbox) shed(ctx context.Context, partition int, p *pending) {
 	}
 	o.queued.Add(int64(len(kept.message) - len(p.message)))
 	q.scratch, *p = p.message, kept
+}
+
+// readable keeps a batch that can't be taken apart whole, for the shaper to set aside.
+func readable(message []byte) bool {
+	var reader batch.ObservationReader
+	var obs batch.Observation
+	reader.Reset(message)
+	for reader.Next(&obs) {
+	}
+	return reader.Err() == nil
 }
 
 func (q *queue) hasHeavySender() bool {

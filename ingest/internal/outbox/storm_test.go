@@ -228,12 +228,25 @@ func TestThePartsOfAPollOutliveTheStormInTheirBatch(t *testing.T) {
 	r := newStormRig()
 	r.used = testRoom * 3 / 4
 	r.traps(1, 2000, 100)
-	parts := []batch.Observation{*observation(batch.Poll, 2, 100000), *observation(batch.Poll, 2, 100000), *observation(batch.Poll, 2, 10)}
+	parts := []batch.Observation{*observation(batch.Poll, 2, 65000), *observation(batch.Poll, 2, 65000), *observation(batch.Poll, 2, 10)}
 	parts[1].Continued, parts[2].Continued = true, true
 	var outcomes []error
 	r.AddParts(parts, func(err error) { outcomes = append(outcomes, err) })
 	r.storeNext(t.Context(), 0)
 	if len(outcomes) != 1 || outcomes[0] != nil || r.stored[device(2)] != 3 || r.shed[device(1)] == 0 || r.Hold(0) != 0 {
 		t.Errorf("outcomes %v, with %v stored and %v shed", outcomes, r.stored, r.shed)
+	}
+}
+
+func TestAnUnreadableBatchIsNotCutShort(t *testing.T) {
+	r := newStormRig()
+	r.used = testRoom * 3 / 4
+	r.traps(1, 2000, 10)
+	r.traps(2, 1, 70000) // longer than any value
+	answer := r.inform(3, 10)
+	p := r.queues[0].take()
+	r.Outbox.shed(t.Context(), 0, p)
+	if p.notifications != 2002 || len(p.waiters) != 1 {
+		t.Errorf("%d notifications and %d waiters are left; the inform got %v", p.notifications, len(p.waiters), *answer)
 	}
 }
