@@ -57,6 +57,7 @@ func (m *Mediator) serve(ctx context.Context) error {
 	close(m.ready)
 	var watcher sync.WaitGroup
 	watcher.Go(func() { m.watchFiles(ctx) })
+	watcher.Go(func() { m.console.Watch(ctx, m.tel.Snapshot) })
 	select {
 	case <-ctx.Done():
 	case err = <-m.bus.Failed():
