@@ -104,6 +104,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Traps or polls are lost before the bus: {{ $labels.reason }}"
+      - alert: MediatorDeviceStorming
+        expr: sum by (job) (mediator_dropped_total:recent{reason="storm"}) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The bus is short of room, and a storming device loses traps; the console names it"
       - alert: MediatorCollectorDown
         expr: min by (job, collector) (mediator_collector_up) == 0
         for: 2m
@@ -185,7 +190,7 @@ groups:
       - alert: MediatorSendersRefused
         expr: |
           sum by (job, reason) (increase(mediator_dropped_total{
-            reason!~"discovery|repeated_inform|denied_by_rule|socket_overflow|bus_full|bus_unavailable"}[10m])) > 0
+            reason!~"discovery|repeated_inform|denied_by_rule|storm|socket_overflow|bus_full|bus_unavailable"}[10m])) > 0
         for: 15m
         labels: {severity: warning}
         annotations:

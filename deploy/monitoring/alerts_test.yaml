@@ -320,6 +320,17 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, reason: bus_full}
             exp_annotations: {summary: "Polls were due and not made: bus_full"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_dropped_total{reason="storm"}', values: _x5 7x30}
+    alert_rule_test:
+      - {alertname: MediatorDeviceStorming, eval_time: 4m}
+      - {alertname: MediatorDeviceStorming, eval_time: 30m}
+      - alertname: MediatorDeviceStorming
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "The bus is short of room, and a storming device loses traps; the console names it"}
   # States that last.
   - interval: 1m
     input_series:

@@ -76,7 +76,7 @@ func (p *problems) ofBus(c *cluster) {
 	}
 	if len(down) > 0 {
 		p.add(severityError, "bus", "The bus does not work for "+strings.Join(down, ", "),
-			"NATS answers, but JetStream does not, so nothing is stored or delivered. Bring back a majority of its servers.")
+			"JetStream does not answer in time. Check that a majority of its servers run, and look at their disks.")
 	}
 	if len(c.Unanswered) > 0 {
 		p.add(severityError, "node", "No answer from "+strings.Join(c.Unanswered, ", "), "The figures and devices here are the other nodes' alone.")

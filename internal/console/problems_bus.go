@@ -18,6 +18,13 @@ func waits(waiting float64) string {
 	return plural(int(waiting), "observation") + " waiting on the bus."
 }
 
+func (c *Collector) whyDown() string {
+	if c.LastError == "" {
+		return waits(c.Waiting)
+	}
+	return sentence(clip(c.LastError)) + ". " + waits(c.Waiting)
+}
+
 func (p *problems) ofBacklogs(c *cluster) {
 	lags := func(waiting float64, input Count) bool {
 		rate := input.PerSecond
@@ -29,7 +36,7 @@ func (p *problems) ofBacklogs(c *cluster) {
 	ingest, shaper := c.Stages[0], c.Stages[1]
 	for _, collector := range c.Collectors {
 		if !collector.Connected {
-			p.add(severityError, "collector", "Collector "+collector.Name+" can't be reached", waits(collector.Waiting))
+			p.add(severityError, "collector", "Collector "+collector.Name+" can't be reached", collector.whyDown())
 		} else if lags(collector.Waiting, shaper.Passed) {
 			p.add(severityWarning, "collector", "Collector "+collector.Name+" is behind", waits(collector.Waiting))
 		}

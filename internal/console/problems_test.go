@@ -182,6 +182,16 @@ func TestAnOldRefusalDoesNotHideANewDrop(t *testing.T) {
 	}
 }
 
+func TestAStormingDeviceIsNamed(t *testing.T) {
+	nodes := newCluster("a", "b")
+	nodes[1].metrics = telemetry.Samples{sample("dropped_total", 9000, "stage=ingest", "reason=storm")}
+	nodes[1].refusals = []status.Refusal{{Source: netip.MustParseAddr("192.0.2.1"), Reason: "storm", Count: 9000, Last: time.Now()}}
+	p := fetch[Overview](t, nodes[0], "overview").Problems
+	if len(p) != 1 || p[0].Severity != severityError || !slices.Equal(p[0].Lines, []string{"192.0.2.1: 9,000 datagrams, storm"}) {
+		t.Errorf("got %+v", p)
+	}
+}
+
 func TestEachNodesMistakesAreShownOnceAndBounded(t *testing.T) {
 	nodes := newCluster("a", "b", "c", "d")
 	for _, n := range nodes[1:] {

@@ -42,11 +42,13 @@ func reasons() map[string]reason {
 		"discovery":            {why: "SNMPv3 engine discovery, which was answered", routine: true, nothing: true},
 		"repeated_inform":      {why: "A copy of an inform that had already come", routine: true, nothing: true},
 		"denied_by_rule":       {why: "Ruled out by traps.allow or traps.deny", routine: true},
+		"storm":                {why: "A device is storming while the bus is short of room, so the rest is kept for the others: mend the device, or set traps.rate_limit", severe: true},
 		"socket_overflow":      {why: "The socket's buffer was full: raise traps.receive_buffer", severe: true},
 		"bus_full":             {why: "The bus is full, because a later stage lags", severe: true, full: true},
 		"bus_unavailable":      {why: "The bus could not be reached, or did not keep up", severe: true},
 
 		"overrun": {why: "The poll before it had not finished"},
+		"late":    {why: "The node was paused or too busy, and the next poll was due before this one began"},
 		"backoff": {why: "The device does not answer, so it is asked less often", routine: true},
 
 		"no_value":      {why: "The device sent NULL or an exception in place of a value", routine: true},

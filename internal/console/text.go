@@ -29,7 +29,10 @@ func hasAll(text string, words []string) bool {
 	return true
 }
 
-func sentence(text string) string { return strings.ToUpper(text[:1]) + text[1:] }
+func sentence(text string) string {
+	_, size := utf8.DecodeRuneInString(text)
+	return strings.ToUpper(text[:size]) + text[size:]
+}
 
 // grouped returns "12,000".
 func grouped(n int) string {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -49,6 +50,13 @@ func TestAnyNodesConsoleShowsTheWholeCluster(t *testing.T) {
 	live := consoleWatch(t, b, "kind=notification")
 	metricsSend(t, a.Traps(), "public", 1, 1)
 	live("coldStart")
+
+	b.Write("mediator.yaml", configuration+"node: b\nlog: {levle: debug}")
+	b.Signal(syscall.SIGHUP)
+	testenv.Eventually(t, "another node to show b's mistake", func() bool {
+		got := consoleProblems(t, c)
+		return strings.Contains(got, "b refused its new configuration") && strings.Contains(got, "did you mean level?")
+	})
 
 	// A paused node is expected only until its membership runs out, which a busy machine may miss.
 	testenv.Eventually(t, "a paused node to be named", func() bool {

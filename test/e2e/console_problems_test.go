@@ -29,6 +29,16 @@ func TestConsoleShowsALossAtTheFirstLook(t *testing.T) {
 	}
 }
 
+func TestConsoleShowsWhatADeadUDPCollectorLost(t *testing.T) {
+	t.Parallel()
+	m := harness.Start(t, consoleTraps+fmt.Sprintf("collectors: [{url: 'udp://127.0.0.1:%d'}]", harness.FreePort(t)))
+	testenv.Eventually(t, "the loss to be shown", func() bool {
+		metricsSend(t, m.Traps(), "public", 1, 1)
+		o := consoleGet[console.Overview](t, m, "overview")
+		return o.Collectors[0].Dropped.Total > 0 && strings.Contains(fmt.Sprint(o.Problems), "error drops Egress to main is dropping observations Nothing listens")
+	})
+}
+
 func TestConsoleSaysThatThereIsNoCollector(t *testing.T) {
 	t.Parallel()
 	if got := consoleProblems(t, harness.Start(t, consoleTraps)); !strings.Contains(got, "error collector There is no collector") {

@@ -1,7 +1,7 @@
 // Collectors, nodes, and who owns which partition.
 import { chart, pace } from "./chart.js";
 import { badge, h, panel, table, tag } from "./dom.js";
-import { number, rate, sentence, since, within } from "./format.js";
+import { number, rate, sentence, since } from "./format.js";
 
 export const clusterView = (o) => [
   panel("Collectors", null, collectorTable(o, {})),
@@ -11,9 +11,7 @@ export const clusterView = (o) => [
 
 export function collectorTable(o, { brief }) {
   const key = (c, figure) => `collector ${c.name} ${figure}`;
-  // UDP has no session to lose, so only its drops show that nobody listens.
-  const refusing = (c) => c.connected && o.drops.some((d) => d.collector === c.name && d.reason === "refused" && within(d.last, 60));
-  const state = (c) => o.starting ? badge("idle", "not tried yet") : refusing(c) ? badge("error", "refusing") : [
+  const state = (c) => o.starting ? badge("idle", "not tried yet") : [
     c.connected ? badge("ok", "connected") : badge("error", "down"),
     c.since && h("span", { class: "muted" }, ` for ${since(c.since)}`),
     !c.connected && o.nodes.length > 1 && h("span", { class: "muted" }, ` on ${c.down_on.join(", ")}`),
