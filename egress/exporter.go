@@ -5,6 +5,7 @@
 // IPFIX has no acknowledgement. A batch leaves a collector's backlog only when
 // it has outlived the replay window on a session that is still up, or when the
 // session has ended cleanly. A new session starts again from the backlog.
+// Over UDP a batch leaves as it is sent, and counts as lost if the network refuses it.
 package egress
 
 import (

@@ -47,10 +47,15 @@ func (h *health) set(t trouble, err error) {
 		h.collector.setUp(false, err)
 		return
 	}
-	if h.troubles[t] != nil {
-		delete(h.troubles, t)
-		h.collector.setUp(len(h.troubles) == 0, nil)
+	if h.troubles[t] == nil {
+		return
 	}
+	delete(h.troubles, t)
+	var left error
+	for _, err := range h.troubles {
+		left = err
+	}
+	h.collector.setUp(left == nil, left)
 }
 
 func (h *health) get(t trouble) error {

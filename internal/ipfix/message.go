@@ -90,7 +90,7 @@ func ReadHeader(messages []byte) Header {
 	return Header{Domain: binary.BigEndian.Uint32(messages[12:]), Sequence: binary.BigEndian.Uint32(messages[8:])}
 }
 
-// Empty returns a message without sets, which RFC 7011 section 3 allows.
+// Empty returns a message without sets, which RFC 7011 section 2 allows.
 func (h Header) Empty(now time.Time) []byte {
 	m := binary.BigEndian.AppendUint32([]byte{0, version, 0, MessageHeader}, uint32(now.Unix()))
 	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(m, h.Sequence), h.Domain)

@@ -74,10 +74,11 @@ func TestAUDPTemplateIDKeepsItsMeaningAndSurvivesALoss(t *testing.T) {
 	t.Parallel()
 	log := logDatagrams(t)
 	m := harness.Start(t, trapConfig(log.url, "127.0.0.1:0"))
-	shapes := []int{1, 1, 2, 0, 2, 3, 1, 3} // 0 is a SIGKILL
+	const kill, stop = -1, -2
+	shapes := []int{1, 1, 2, stop, 2, 3, kill, 1, 3}
 	for n, shape := range shapes {
-		if shape == 0 {
-			m.Kill()
+		if shape < 0 {
+			map[int]func(){kill: m.Kill, stop: m.Stop}[shape]()
 			m.Restart()
 			continue
 		}
