@@ -116,8 +116,8 @@ func (s *session) followName() {
 		}
 		failing = err != nil
 		if moved {
-			c.noisy.Info("a collector is at another address, so a new session begins", zap.String("url", set.URL))
 			s.stopReading()
+			c.noisy.Info("a collector is at another address, so a new session begins", zap.String("url", set.URL))
 		}
 	}
 }

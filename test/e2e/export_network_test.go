@@ -27,9 +27,11 @@ import (
 
 func TestTheBinaryFollowsItsCollectorsName(t *testing.T) {
 	t.Parallel()
-	for _, scheme := range []string{"udp", "dtls"} {
-		t.Run(scheme, func(t *testing.T) {
+	const dead = "127.0.0.2 collector.test\n"
+	for name, before := range map[string]string{"udp": "", "dtls": "", "udp after a dead address": dead, "dtls after a dead address": dead} {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			scheme, _, _ := strings.Cut(name, " ")
 			dir, port := t.TempDir(), harness.FreePort(t)
 			harness.Certificate(t, dir, "127.0.0.1")
 			keys, flags := "", []string(nil)
@@ -47,7 +49,7 @@ func TestTheBinaryFollowsItsCollectorsName(t *testing.T) {
 				trapMust(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
 			}
 			write("nsswitch.conf", "hosts: files\n")
-			write("hosts", "127.0.0.2 collector.test\n127.0.0.3 collector.test\n")
+			write("hosts", before+"127.0.0.3 collector.test\n")
 			m := harness.Prepare(t, serviceConfig+fmt.Sprintf("collectors: [{url: '%s://collector.test:%d', %s}]", scheme, port, keys))
 			// The mounts are private to the mediator.
 			m.Restart(testenv.Tool(t, "unshare"), "--mount", "--propagation", "private", "sh", "-c",

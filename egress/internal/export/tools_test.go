@@ -135,7 +135,7 @@ func TestTsharkReadsEveryForm(t *testing.T) {
 func TestTsharkReadsMeterFlows(t *testing.T) {
 	s := newSession(t, udp, collector(t, content.FormRow, "meter_flows: true"))
 	s.send(meterPoll(meterFlow(false)))
-	args := []string{"-T", "fields", "-E", "separator=/s"}
+	args := []string{"-Y", "cflow.flow_id", "-T", "fields", "-E", "separator=/s"}
 	for _, field := range []string{"srcaddr", "dstaddr", "dstmask", "srcport", "dstport", "protocol", "permanent_octets", "permanent_packets", "srcmac"} {
 		args = append(args, "-e", "cflow."+field)
 	}
