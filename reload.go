@@ -50,13 +50,15 @@ func (r *reloads) look() (changed bool, wait time.Duration) {
 }
 
 func (m *Mediator) watchFiles(ctx context.Context) {
-	for changed, wait := false, time.Second; ; {
+	for wait := time.Second; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(wait):
 		}
-		if changed, wait = m.reloads.look(); changed {
+		var changed bool
+		changed, wait = m.reloads.look()
+		if changed {
 			_ = m.Reload() // it logs and counts a refusal
 		}
 	}

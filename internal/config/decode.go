@@ -196,6 +196,10 @@ func (d *decoder) field(name string, n *yaml.Node, v reflect.Value, path string)
 func (d *decoder) secret(n *yaml.Node, v reflect.Value, path string, fromFile bool) {
 	// Only ingest speaks SNMP, so other roles need not be given its secrets.
 	if !d.roles.Ingest && (strings.HasPrefix(path, "credentials.") || strings.HasPrefix(path, "targets[")) {
+		if !fromFile {
+			text, _ := expand(n.Value) // what this role does not have, it can't give away
+			d.source.secrets = append(d.source.secrets, secret.New(text))
+		}
 		return
 	}
 	if d.source.lines[path] != 0 && d.source.lines[path+"_file"] != 0 {

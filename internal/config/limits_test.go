@@ -57,3 +57,8 @@ func TestMistakesForTheConsoleHoldNoSecret(t *testing.T) {
 		}
 	}
 }
+
+func TestARoleThatSkipsASecretDoesNotQuoteIt(t *testing.T) {
+	_, err := load(t, Roles{Shaper: true}, "bus: {url: 192.0.2.5}\ncredentials: {c: {community: hunter2}}\ndrain_timeout: hunter2")
+	mistakes(t, err, `drain_timeout: "…" is not a duration`)
+}
