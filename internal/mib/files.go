@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 
@@ -112,7 +113,18 @@ func readText(path string) (text string, guessed bool, err error) {
 	}
 	// Names are ASCII, so a wrong guess at the code page only touches units and descriptions.
 	text, guessed = textfile.Decode(data)
-	return text, guessed, nil
+	return withoutPageBreaks(text), guessed, nil
+}
+
+// pageBreak matches an RFC's or a draft's footer, and the next page's header.
+var pageBreak = regexp.MustCompile(`(?m)^\S.*  \[Page \d+\]\s*\n\f?(RFC \d+|Internet[ -]Draft|INTERNET[ -]DRAFT) .*`)
+
+// withoutPageBreaks lets a module be read from the RFC that defines it. Lines keep their numbers.
+func withoutPageBreaks(text string) string {
+	if !strings.Contains(text, "[Page ") {
+		return text
+	}
+	return pageBreak.ReplaceAllStringFunc(text, func(lines string) string { return strings.Repeat("\n", strings.Count(lines, "\n")) })
 }
 
 // scanPaths parses every file below paths, and keeps only the modules' outlines.

@@ -99,3 +99,22 @@ func TestFileChangesAfterIndexing(t *testing.T) {
 	}
 	removed.wantFaults(t, "fan:0: module FAN-MIB can no longer be read")
 }
+
+func TestAModuleIsReadAcrossThePagesOfAnRFC(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "rfc.txt")
+	const page = "\nAuthor                Standards Track               [Page 7]\n\f\nRFC 9999              Fan MIB               May 2020\n\n"
+	text := "FAN-MIB DEFINITIONS ::= BEGIN\nIMPORTS enterprises FROM SNMPv2-SMI;\nfanSpeed OBJECT-TYPE SYNTAX INTEGER { low(1)," + page +
+		"high(2) } MAX-ACCESS read-only STATUS current DESCRIPTION \"Its" + page + "speed.\" ::= { enterprises 32473 }\n?\nEND"
+	if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	var faults []Fault
+	c, err := Load([]string{file}, func(f Fault) { faults = append(faults, f) })
+	if err != nil {
+		t.Fatal(err)
+	}
+	described, err := c.Describe("fanSpeed")
+	if err != nil || !strings.Contains(described, "low(1), high(2)") || strings.Contains(described, "Page") || len(faults) != 1 || faults[0].Line != 14 {
+		t.Errorf("got %s with faults %v: %v", described, faults, err)
+	}
+}

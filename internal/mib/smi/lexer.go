@@ -84,7 +84,11 @@ func (l *lexer) skipBlanks() {
 		default:
 			// Web pages leave no-break spaces, and joined files leave byte order marks.
 			r, size := utf8.DecodeRuneInString(l.text[l.pos:])
-			if !unicode.IsSpace(r) && !unicode.Is(unicode.Cf, r) {
+			if rest := l.text[l.pos+size:]; (r == '–' || r == '—') && (rest == "" || !isDigit(rest[0])) {
+				// A word processor makes a dash of a comment's two hyphens.
+				comment, _, _ := strings.Cut(rest, "\n")
+				size += len(comment)
+			} else if !unicode.IsSpace(r) && !unicode.Is(unicode.Cf, r) {
 				return
 			}
 			l.pos += size
@@ -120,77 +124,4 @@ func scanRadix(s string) (kind tokenKind, size int) {
 		return number, size + 2
 	}
 	return symbol, 1
-}
-
-// scanString reads a quoted string. One stray quote would turn the rest of the
-// file inside out, so a string that swallows a "::=" and runs up to the opening
-// quote of a later clause is cut where its own definition goes on.
-func scanString(s string) (text string, size int, unclosed bool) {
-	_, start := utf8.DecodeRuneInString(s)
-	body := s[start:]
-	end := strings.IndexByte(body, '"')
-	if start > 1 {
-		end = strings.IndexAny(body, `"“”`)
-	}
-	for start == 1 && end >= 0 {
-		inner := innerQuotes(body, end)
-		next := strings.IndexByte(body[end+inner:], '"')
-		if inner == 0 || next < 0 || opensClause(body[end+inner:end+inner+next]) {
-			break
-		}
-		end += inner + next
-	}
-	if end >= 0 {
-		body = body[:end]
-	}
-	if end < 0 || opensClause(body) {
-		if cut := strings.Index(body, "::="); cut >= 0 {
-			cut = resumePoint(body[:cut])
-			return body[:cut], start + cut, true
-		}
-	}
-	if end < 0 {
-		return body, len(s), true
-	}
-	_, closing := utf8.DecodeRuneInString(s[start+end:])
-	return body, start + end + closing, false
-}
-
-// innerQuotes returns the length of a doubled quote, or of a "phrase in quotes",
-// that starts at body[at] and so does not end the string.
-func innerQuotes(body string, at int) int {
-	rest := body[at+1:]
-	if strings.HasPrefix(rest, `"`) {
-		return 2
-	}
-	if at == 0 || isAlphanumeric(body[at-1]) || rest == "" || !isAlphanumeric(rest[0]) {
-		return 0
-	}
-	if end := strings.IndexAny(rest, "\"\n"); end > 0 && rest[end] == '"' && rest[end-1] != ' ' {
-		return end + 2
-	}
-	return 0
-}
-
-func opensClause(text string) bool {
-	text = strings.TrimRight(text, " \t\n")
-	for _, keyword := range [...]string{"DESCRIPTION", "REFERENCE", "UNITS", "DISPLAY-HINT"} {
-		if strings.HasSuffix(text, keyword) {
-			return true
-		}
-	}
-	return false
-}
-
-// resumePoint finds the first line that starts with a clause worth keeping.
-func resumePoint(text string) int {
-	offset := 0
-	for line := range strings.Lines(text) {
-		first, _, _ := strings.Cut(strings.TrimSpace(strings.ReplaceAll(line, "\t", " ")), " ")
-		if first == "INDEX" || first == "AUGMENTS" || first == "SYNTAX" || first == "MAX-ACCESS" {
-			break
-		}
-		offset += len(line)
-	}
-	return offset
 }

@@ -61,6 +61,13 @@ var quirks = []struct{ name, text, want, fault string }{
 	{"labels after comments", "A ::= INTEGER { x(1),--one-- y(2) -- two -- }", "A=INTEGER { x(1), y(2) }", ""},
 	{"type after a comment", "A ::= -- was Gauge -- INTEGER", "A=INTEGER", ""},
 	{"quotes in a string", `a OBJECT-TYPE SYNTAX A DESCRIPTION "an ""x"", the "END" -- or "INDEX"" ::= { r 1 }`, "a=r.1 A", ""},
+	{"a quoted path", `a OBJECT-TYPE SYNTAX A DESCRIPTION "Denied due to ".snapshots" restriction." ::= { r 1 }`, "a=r.1 A", ""},
+	{"quoted marks", `a OBJECT-TYPE SYNTAX A DESCRIPTION "Use "/", "-1", "," or " " as in x="<a b>"." INDEX { b } ::= { r 1 }`, "a=r.1 A[b]", ""},
+	{"quoted over two lines", "a OBJECT-TYPE SYNTAX A DESCRIPTION \"It says \"not\n  ready\" then.\" REFERENCE \"x\" ::= { r 1 }", "a=r.1 A", ""},
+	{"a quote in a comment after a string", "a OBJECT-TYPE SYNTAX A DESCRIPTION \"x\" -- 19\" rack\n INDEX { b } ::= { r 1 }", "a=r.1 A[b]", ""},
+	{"a lone quote", `a OBJECT-TYPE SYNTAX A DESCRIPTION "A 3.5" disk." INDEX { b } ::= { r 1 }`, "a=r.1 A[b]", ""},
+	{"curly quotes in curly quotes", "a OBJECT-TYPE SYNTAX A DESCRIPTION “due to “.snapshots” only” INDEX { b } ::= { r 1 }", "a=r.1 A[b]", ""},
+	{"a dash for a comment's hyphens", "a OBJECT-TYPE SYNTAX A – not INDEX { b }\n—or this\n::= { r 1 }", "a=r.1 A", ""},
 	{"curly quotes", "a OBJECT-TYPE SYNTAX\u00a0A DESCRIPTION “it's SYNTAX B” ::= { r 1 }", "a=r.1 A", ""},
 	{"unclosed string", "a OBJECT-TYPE SYNTAX A DESCRIPTION \"x\n INDEX { b }\n ::= { r 1 }", "a=r.1 A[b]", "2: a string that starts here"},
 }
