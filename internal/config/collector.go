@@ -111,7 +111,7 @@ func (v *validator) validateCollectors() {
 		c.validateForm(v, path)
 		for key, rules := range map[string]Rules{".include": c.Include, ".exclude": c.Exclude} {
 			v.objects(path+key+".objects", rules.Objects)
-			v.objects(path+key+".notifications", rules.Notifications)
+			v.notifications(path+key+".notifications", rules.Notifications)
 		}
 	}
 }

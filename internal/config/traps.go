@@ -61,8 +61,8 @@ func (t *Traps) validate(v *validator) {
 	for i, name := range t.Credentials {
 		v.credential(item("traps.credentials", i), name)
 	}
-	v.objects("traps.allow.notifications", t.Allow.Notifications)
-	v.objects("traps.deny.notifications", t.Deny.Notifications)
+	v.notifications("traps.allow.notifications", t.Allow.Notifications)
+	v.notifications("traps.deny.notifications", t.Deny.Notifications)
 	if t.Burst == 0 {
 		t.Burst = t.RateLimit
 	}

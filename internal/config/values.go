@@ -24,6 +24,8 @@ type Path string
 type Object struct {
 	Name string
 	OID  oid.OID
+	// viaV1 is a notification's other OID, if it has one when SNMPv1 carries it.
+	viaV1 oid.OID
 }
 
 // UnmarshalText keeps the name until there is a catalog to look it up in.
@@ -37,15 +39,26 @@ type Objects []Object
 
 // Cover reports whether o is in any of the subtrees.
 func (objects Objects) Cover(o oid.OID) bool {
-	return slices.ContainsFunc(objects, func(root Object) bool { return o.Under(root.OID) })
+	return slices.ContainsFunc(objects, func(root Object) bool { return o.Under(root.OID) || root.viaV1 != "" && o.Under(root.viaV1) })
 }
 
 // OIDs returns the roots of the subtrees.
 func (objects Objects) OIDs() (roots []oid.OID) {
 	for _, object := range objects {
 		roots = append(roots, object.OID)
+		if object.viaV1 != "" {
+			roots = append(roots, object.viaV1)
+		}
 	}
 	return roots
+}
+
+// notifications is objects for a list that selects notifications, in whichever version they come.
+func (v *validator) notifications(path string, objects Objects) {
+	v.objects(path, objects)
+	for i := range objects {
+		objects[i].viaV1 = v.Catalog.ViaV1(objects[i].OID)
+	}
 }
 
 // Network is an IP prefix, or a single address.

@@ -81,6 +81,9 @@ func (c *Catalog) Children(o oid.OID) []*Object {
 // Name returns o as a person reads it, such as "ifDescr.3", or in dotted numbers.
 func (c *Catalog) Name(o oid.OID) string {
 	object := c.Lookup(o)
+	if notification := c.notificationViaV1(o, object); notification != nil {
+		return notification.Name
+	}
 	switch {
 	case object == nil:
 		return o.String()

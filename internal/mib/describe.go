@@ -17,6 +17,10 @@ func (c *Catalog) Describe(name string) (string, error) {
 	if o == nil || (o.OID != at && !o.leaf()) {
 		o = c.Lookup(at)
 	}
+	arrived := ""
+	if notification := c.notificationViaV1(at, o); notification != nil {
+		arrived, o, at = at.String(), notification, notification.OID
+	}
 	if o == nil {
 		return "", fmt.Errorf("no MIB defines %s", at)
 	}
@@ -34,6 +38,7 @@ func (c *Catalog) Describe(name string) (string, error) {
 	}
 	fmt.Fprintf(&b, "%s::%s\n", o.Module, o.Name)
 	field("OID", o.OID.String())
+	field("from SNMPv1", arrived)
 	field("instance", at.After(o.OID).String())
 	field("kind", o.Kind.String())
 	if winner := c.Lookup(o.OID); winner != nil && winner != o {
