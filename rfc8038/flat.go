@@ -106,8 +106,11 @@ func (a *assembly) indexCell(position int) naming.Cell {
 	c, id := a.cells[position], a.template.fields[position].id
 	if c.Type == "" {
 		c, _ = a.elementCell(id, "") // a row or a part of the header, which indexes nothing
-	} else if (id == ingressInterface || id == egressInterface) && c.Type.IsUnsigned() && naming.Number(c.Raw) < 1<<31 {
+	} else if (id == ingressInterface || id == egressInterface) && c.Type.IsUnsigned() && naming.Number(c.Raw) < 1<<32 {
 		c.Object, c.Shown.Type = ifIndex, naming.Integer
+		if naming.Number(c.Raw) >= 1<<31 {
+			c.Shown.Type = naming.Unsigned
+		}
 	}
 	return c
 }

@@ -103,6 +103,8 @@ func exportType(device snmp.Type, base mib.Base) batch.Type {
 	switch device {
 	case snmp.Integer:
 		return batch.Integer
+	case snmp.LargeInteger:
+		return batch.Unsigned
 	case snmp.ObjectIdentifier:
 		return batch.OID
 	case snmp.IPAddress:

@@ -84,6 +84,7 @@ func (b *builder) row(r *row, entry oid.OID) batch.Row {
 	for _, index := range r.table.indexes {
 		if data, ok := appendIndex(b.data, index, r.suffix); ok {
 			b.data, b.fields, layout, suffix = data, appendIndexFields(b.fields, index), batch.Indexed, ""
+			widenIndex(b.fields, snmp.View(b.data[start:]))
 			break
 		}
 	}

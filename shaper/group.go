@@ -79,7 +79,7 @@ func (b *builder) group() {
 		b.cells = append(b.cells, cell{column: c, next: -1})
 		switch {
 		case c == nil:
-		case c.table == nil && name.After(c.object) == "\x00":
+		case c.table == nil && (name.After(c.object) == "\x00" || name == c.object): // some agents leave out the .0
 		case c.table == nil, name == c.object && b.in.Kind == batch.Notification:
 			b.cells[i].column = nil // no instance that the MIB allows
 		default:

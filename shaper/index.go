@@ -16,9 +16,7 @@ func appendIndex(dst []byte, index []mib.IndexPart, suffix oid.Suffix) ([]byte, 
 	a := arcs{rest: suffix, ok: true}
 	for _, part := range index {
 		switch syntax := &part.Object.Syntax; syntax.Base {
-		case mib.Integer:
-			dst = binary.BigEndian.AppendUint32(dst, a.take(math.MaxInt32))
-		case mib.Unsigned32, mib.Gauge32, mib.TimeTicks, mib.Counter32:
+		case mib.Integer, mib.Unsigned32, mib.Gauge32, mib.TimeTicks, mib.Counter32:
 			dst = binary.BigEndian.AppendUint32(dst, a.take(math.MaxUint32))
 		case mib.NetworkAddress: // a family, which is always 1, and an IpAddress (RFC 1212 section 4.1.6)
 			a.ok = a.take(1) == 1 && a.ok
@@ -70,6 +68,17 @@ func appendIndexFields(fields []batch.Field, index []mib.IndexPart) []batch.Fiel
 		fields = append(fields, batch.Field{Object: part.Object.OID, Type: indexType(part.Object.Syntax.Base)})
 	}
 	return fields
+}
+
+// widenIndex makes an Unsigned32 of each INTEGER that is 2^31 or more in a row's data.
+// No INDEX value is negative (RFC 2578 section 7.7), but some agents' ifIndex is that large.
+func widenIndex(index []batch.Field, data string) {
+	for i := range index {
+		if index[i].Type == batch.Integer && data[0] >= 0x80 {
+			index[i].Type = batch.Unsigned
+		}
+		_, _, data = index[i].Type.Cut(data)
+	}
 }
 
 // arcs takes numbers off a suffix, and remembers whether each was there and in range.

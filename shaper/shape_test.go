@@ -156,11 +156,27 @@ func TestShape(t *testing.T) {
 		},
 		"suffixes that don't fit stay whole and apart": {
 			f.poll("dot1dTpFdbEntry ifEntry", f.integer("dot1dTpFdbPort.6.0.1.2.3.4.5", 1), f.integer("dot1dTpFdbPort.6.0.1.2.3.4.6", 2),
-				f.integer("dot1dTpFdbPort.0.1.2.3.4.256", 3), f.integer("ifMtu.2147483648", 4)),
+				f.integer("dot1dTpFdbPort.0.1.2.3.4.256", 3)),
 			[]string{
 				"dot1dTpFdbEntry flat .6.0.1.2.3.4.5 dot1dTpFdbPort:int=01", "dot1dTpFdbEntry flat .6.0.1.2.3.4.6 dot1dTpFdbPort:int=02",
-				"dot1dTpFdbEntry flat .0.1.2.3.4.256 dot1dTpFdbPort:int=03", "ifEntry flat .2147483648 ifMtu:int=04",
+				"dot1dTpFdbEntry flat .0.1.2.3.4.256 dot1dTpFdbPort:int=03",
 			},
+		},
+		"an INTEGER of 2^31 or more is an Unsigned32, in its row alone": {
+			f.poll("ifEntry ipNetToMediaEntry", f.number("ifIndex.2147483648", snmp.LargeInteger, 1<<31), f.integer("ifMtu.2147483648", 4),
+				f.number("ifMtu.2147483647", snmp.LargeInteger, 3170303048), f.integer("ipNetToMediaType.4194304000.192.0.2.9", 3)),
+			[]string{
+				"ifEntry [ifIndex:unsigned=80000000] ifMtu:int=04", "ifEntry [ifIndex:int=7fffffff] ifMtu:unsigned=bcf6fc48",
+				"ipNetToMediaEntry [ipNetToMediaIfIndex:unsigned=fa000000 ipNetToMediaNetAddress:ip=c0000209] ipNetToMediaType:int=03",
+			},
+		},
+		"a polled scalar without its .0 has its MIB's type": {
+			f.poll("", f.text("sysName", "r"), f.text("probeCapabilities", "\x80"), f.number("ospfReferenceBandwidth", snmp.Gauge32, 9)),
+			[]string{"sysName:octets=72 probeCapabilities:bits=80 ospfReferenceBandwidth:unsigned=09"},
+		},
+		"and so has a trap's": {
+			f.trap(f.text("probeCapabilities", "\x80"), f.number("ospfReferenceBandwidth", snmp.Gauge32, 9)),
+			[]string{head + " probeCapabilities:bits=80 ospfReferenceBandwidth:unsigned=09"},
 		},
 		"a column of a later revision is in the row": {
 			f.poll("ifEntry", f.integer("ifMtu.1", 9), f.integer("ifEntry.99.1", 8)),

@@ -149,8 +149,13 @@ func setScalar(v *snmp.Varbind, text string) error {
 	switch text = strings.TrimSpace(text); v.Type {
 	case snmp.Integer:
 		var n int64
-		n, err = strconv.ParseInt(text, 10, 32)
-		v.Number, what = uint64(uint32(n)), "a number from -2147483648 to 2147483647"
+		n, err = strconv.ParseInt(text, 10, 64)
+		v.Number, what = uint64(uint32(n)), "a number from -2147483648 to 4294967295"
+		if n < math.MinInt32 || n > math.MaxUint32 {
+			err = strconv.ErrRange
+		} else if n > math.MaxInt32 {
+			v.Type, v.OutOfRange = snmp.LargeInteger, true
+		}
 	case snmp.Counter64:
 		v.Number, err = strconv.ParseUint(text, 10, 64)
 		what = "a number from 0 to " + strconv.FormatUint(math.MaxUint64, 10)
@@ -162,7 +167,7 @@ func setScalar(v *snmp.Varbind, text string) error {
 		v.Octets, what = string(a.AsSlice()), "an IPv4 address"
 	case snmp.ObjectIdentifier:
 		var o oid.OID
-		o, err = parseName(text)
+		o, err = parsePointer(text)
 		v.Octets = string(o)
 		return err
 	default:
@@ -174,7 +179,21 @@ func setScalar(v *snmp.Varbind, text string) error {
 	return nil
 }
 
-// parseName also takes the root's names, which net-snmp knows without any MIB.
+// parsePointer reads an OID that is a value. That may have one number, or none,
+// which BER can't express: net-snmp sends it with a 0 added.
+func parsePointer(text string) (oid.OID, error) {
+	switch strings.Trim(text, ".") {
+	case "", "0", "ccitt", "zeroDotZero", "SNMPv2-SMI::zeroDotZero":
+		return oid.Zero, nil
+	case "1", "iso":
+		return parseName("1.0")
+	case "2":
+		return parseName("2.0")
+	}
+	return parseName(text)
+}
+
+// parseName also takes a trailing dot, and the root's names, which net-snmp knows without any MIB.
 func parseName(text string) (oid.OID, error) {
 	text = strings.TrimSpace(text)
 	dotted := text
@@ -183,7 +202,7 @@ func parseName(text string) (oid.OID, error) {
 	} else if rest, ok := strings.CutPrefix(text, "ccitt."); ok {
 		dotted = "0." + rest
 	}
-	o, err := oid.Parse(dotted)
+	o, err := oid.Parse(strings.TrimSuffix(dotted, "."))
 	if err != nil {
 		return "", fmt.Errorf("%.60q is not a numeric OID (snmpwalk prints those with -On)", text)
 	}

@@ -33,7 +33,7 @@ func (r *recording) readSnmprec(line string) (err error) {
 	switch v.Type = snmp.Type(n); {
 	case err == nil && v.Type >= snmp.NoSuchObject && v.Type <= snmp.EndOfMibView:
 		return nil
-	case err != nil || len(form) > 1 || (!v.Type.HasValue() && v.Type != snmp.Null):
+	case err != nil || len(form) > 1 || v.Type == snmp.LargeInteger || (!v.Type.HasValue() && v.Type != snmp.Null):
 		return fmt.Errorf("unknown type %.20q: the types are 2, 4, 5, 6, 64 to 68 and 70", fields[1])
 	case varies:
 		if value, form, err = startingValue(module, value, form); err != nil {
@@ -118,6 +118,9 @@ func WriteSnmprec(w io.Writer, varbinds []snmp.Varbind) error {
 		}
 		if i+1 == len(sorted) || sorted[i+1].Name != v.Name {
 			form, value := recorded(v)
+			if v.Type == snmp.LargeInteger {
+				v.Type = snmp.Integer
+			}
 			fmt.Fprintf(out, "%v|%d%s|%s\n", v.Name, v.Type, form, value)
 		}
 	}

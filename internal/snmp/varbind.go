@@ -1,7 +1,6 @@
 package snmp
 
 import (
-	"math"
 	"strings"
 
 	"github.com/mibflow/mibflow/internal/oid"
@@ -29,12 +28,18 @@ const (
 	// Invalid marks a value that could not be read exactly. It is no BER tag.
 	Invalid Type = 0
 
-	uInteger32 Type = 0x47 // RFC 1442's, which old agents still send
+	// LargeInteger is an INTEGER from 2^31 to 2^32-1, which Integer32 can't hold. It is no BER tag either.
+	LargeInteger Type = 0x7f
+
+	// RFC 1442's, which old agents still send.
+	bitString   Type = 0x03
+	nsapAddress Type = 0x45
+	uInteger32  Type = 0x47
 )
 
 // Numeric reports whether a value of this type is in Varbind.Number.
 func (t Type) Numeric() bool {
-	return t == Integer || t == Counter32 || t == Gauge32 || t == TimeTicks || t == Counter64
+	return t == Integer || t == LargeInteger || t == Counter32 || t == Gauge32 || t == TimeTicks || t == Counter64
 }
 
 // HasValue reports whether the type carries a value that can be exported.
@@ -47,6 +52,8 @@ type Varbind struct {
 	// Name is empty where the name itself was unreadable; Type is then Invalid.
 	Name oid.OID
 	Type Type
+	// OutOfRange marks a number that did not fit the type that it came with.
+	OutOfRange bool
 	// Number holds the numeric types; an Integer in 32-bit two's complement.
 	Number uint64
 	// Octets holds the other types; an ObjectIdentifier as an oid.OID.
@@ -95,19 +102,20 @@ func (v *Varbind) setValue(t Type, content string) {
 	ok := true
 	switch t {
 	case Integer:
-		var n int64
-		n, ok = signed(content)
-		ok = ok && n >= math.MinInt32 && n <= math.MaxInt32
-		v.Number = uint64(uint32(n))
+		t, ok = v.setInteger(content)
 	case Counter32, Gauge32, TimeTicks:
-		v.Number, ok = magnitude(content, 4)
+		t, ok = v.setUnsigned(t, content)
 	case uInteger32:
-		t = Gauge32
-		v.Number, ok = magnitude(content, 4)
+		t, ok = v.setUnsigned(Gauge32, content)
 	case Counter64:
-		v.Number, ok = magnitude(content, 8)
+		v.Number, ok = magnitude(content)
 	case OctetString, Opaque:
 		v.Octets = content
+	case nsapAddress:
+		t, v.Octets = OctetString, content
+	case bitString: // its first octet counts the unused bits of its last
+		ok = content != "" && content[0] < 8
+		t, v.Octets = OctetString, content[min(1, len(content)):]
 	case IPAddress:
 		v.Octets, ok = content, len(content) == 4
 	case ObjectIdentifier:
@@ -122,15 +130,6 @@ func (v *Varbind) setValue(t Type, content string) {
 	if v.Type = t; !ok {
 		*v = Varbind{Name: v.Name}
 	}
-}
-
-// magnitude reads an unsigned value of at most width octets. Agents often leave
-// out the zero octet that BER wants before a set top bit, so that bit is no sign.
-func magnitude(content string, width int) (uint64, bool) {
-	for len(content) > width && content[0] == 0 {
-		content = content[1:]
-	}
-	return unsigned(content), len(content) > 0 && len(content) <= width
 }
 
 // shortestOID returns content as a valid OID, or "". Some agents pad
@@ -161,6 +160,8 @@ func AppendVarbind(dst []byte, v Varbind) []byte {
 	switch {
 	case v.Type == Integer:
 		dst = appendSigned(dst, int64(v.Int()))
+	case v.Type == LargeInteger:
+		dst = appendSigned(dst, int64(v.Number))
 	case v.Type.Numeric():
 		dst = appendUnsigned(dst, byte(v.Type), v.Number)
 	default:

@@ -51,14 +51,26 @@ func TestValuesAreExactOrInvalidAndCostOnlyThemselves(t *testing.T) {
 		"06 05 2b 80 81 80 00":             {Type: ObjectIdentifier, Octets: string(oid.MustParse("1.3.16384"))},
 		"05 00":                            {Type: Null},
 		"81 00":                            {Type: NoSuchInstance},
+		"03 02 04 a0":                      {Type: OctetString, Octets: "\xa0"},
+		"45 02 47 00":                      {Type: OctetString, Octets: "\x47\x00"},
+
+		"02 05 00 80 00 00 00":          {Type: LargeInteger, Number: 1 << 31, OutOfRange: true},
+		"02 05 00 ff ff ff ff":          {Type: LargeInteger, Number: math.MaxUint32, OutOfRange: true},
+		"02 05 01 00 00 00 00":          {Type: Counter64, Number: 1 << 32, OutOfRange: true},
+		"41 05 01 00 00 00 00":          {Type: Counter64, Number: 1 << 32, OutOfRange: true},
+		"42 05 02 54 0b e4 00":          {Type: Counter64, Number: 1e10, OutOfRange: true},
+		"43 05 01 00 00 00 07":          {Type: TimeTicks, Number: 7, OutOfRange: true},
+		"41 08 ff ff ff ff 80 00 00 01": {Type: Counter32, Number: 1<<31 + 1, OutOfRange: true},
 
 		"":                                 {},
 		"02 00":                            {},
-		"02 05 00 80 00 00 00":             {}, // beyond Integer32
+		"02 05 ff 7f ff ff ff":             {}, // below Integer32
+		"03 00":                            {},
+		"7f 01 01":                         {},
 		"02 04 01":                         {}, // longer than its varbind
 		"02 01 01 00":                      {}, // shorter than its varbind
 		"41 00":                            {},
-		"41 05 01 00 00 00 00":             {},
+		"41 09 01 00 00 00 00 00 00 00 00": {},
 		"46 09 01 00 00 00 00 00 00 00 00": {},
 		"40 00":                            {},
 		"40 05 01 02 03 04 05":             {},

@@ -100,7 +100,7 @@ func (pl *planner) column(kind recordKind, s *batch.Shape, at int) (c column, wh
 	f, collector := s.Fields[at], pl.options.Collector
 	flat := collector.Form == content.FormIndexed || collector.Form == content.FormMapped
 	// RFC 8038 sections 6.6 and 9. Only in an index is ifIndex sure not to be negative.
-	if flat && f.Object == mapping.IfIndex && at < s.Index && f.Type == batch.Integer {
+	if flat && f.Object == mapping.IfIndex && at < s.Index && (f.Type == batch.Integer || f.Type == batch.Unsigned) {
 		return column{at: at, field: ipfix.IngressInterface.Sized(4)}, 0, true
 	}
 	if collector.Form != content.FormMapped {
@@ -114,6 +114,9 @@ func (pl *planner) column(kind recordKind, s *batch.Shape, at int) (c column, wh
 		why = RepeatedObject
 	case f.Object == mapping.IfIndex && f.Type == batch.Integer:
 		return column{at: at, field: element.Field(), convert: nonNegative, element: element}, 0, true
+	case element.Type == mapping.Integer && f.Type == batch.Unsigned:
+		// An INTEGER of 2^31 or more. Its own element would misstate it, and as an index it would cost its row.
+		return column{at: at, field: valueField(f.Type)}, 0, true
 	case !element.Type.Holds(f.Type):
 		why = TypeMismatch
 	default:

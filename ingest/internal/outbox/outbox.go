@@ -57,6 +57,7 @@ type Outbox struct {
 	stormed func(device netip.Addr)
 
 	notifications, polls prometheus.Counter
+	outOfRange           prometheus.Counter
 	dropped              *prometheus.CounterVec
 	waiting              prometheus.Gauge
 }
@@ -67,7 +68,8 @@ func New(b Bus, tel telemetry.Telemetry) *Outbox {
 	o := &Outbox{
 		bus: b, tel: tel, closing: make(chan struct{}), dropped: tel.Dropped("ingest"), stormed: func(netip.Addr) {},
 		notifications: stored.WithLabelValues(batch.Notification.String()), polls: stored.WithLabelValues(batch.Poll.String()),
-		waiting: tel.Gauge("ingest_queued_observations", "Observations in memory, on their way to the bus.").WithLabelValues(),
+		outOfRange: tel.Counter("values_out_of_range_total", "Numbers too large for the type that they came with, which were kept.").WithLabelValues(),
+		waiting:    tel.Gauge("ingest_queued_observations", "Observations in memory, on their way to the bus.").WithLabelValues(),
 	}
 	o.dropped.WithLabelValues(DropBusFull) // a series that starts at zero lets an alert see its first increase
 	for range b.Partitions() {
@@ -91,6 +93,9 @@ func (o *Outbox) AddParts(parts []batch.Observation, stored func(error)) {
 		stored(nil)
 		return
 	}
+	for i := range parts {
+		o.countOutOfRange(&parts[i])
+	}
 	o.queued.Add(int64(o.queues[o.bus.Partition(parts[0].Device)].addParts(parts, stored)))
 }
 
@@ -109,7 +114,17 @@ func (o *Outbox) Notify(obs *batch.Observation, stored func(error)) (reason stri
 }
 
 func (o *Outbox) enqueue(q *queue, obs *batch.Observation, stored func(error)) {
+	o.countOutOfRange(obs)
 	o.queued.Add(int64(q.add(obs, stored)))
+}
+
+// countOutOfRange is here because traps and polls both pass, and the bus does not keep the mark.
+func (o *Outbox) countOutOfRange(obs *batch.Observation) {
+	for i := range obs.Varbinds {
+		if obs.Varbinds[i].OutOfRange {
+			o.outOfRange.Inc()
+		}
+	}
 }
 
 // Hold counts memory that waits for the bus elsewhere, such as an inform's
