@@ -17,9 +17,11 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/testenv"
 	"github.com/mibflow/mibflow/test/harness"
@@ -57,12 +59,14 @@ func TestTheBinaryFollowsItsCollectorsName(t *testing.T) {
 
 			sendInforms(t, m, "one", 1, 1)
 			old.Await(`"notification":"linkDown"`)
+			write("hosts", "127.0.0.4 collector.test\n")
+			sender := serviceSender(t, m, "one", time.Minute)
+			testenv.Eventually(t, "a notification at the new address", func() bool {
+				trapMust(t, sender.Inform(t.Context(), notify.LinkDown(2)))
+				return strings.Contains(current.Output(), `"notification":"linkDown"`)
+			})
 			write("hosts", "127.0.0.1 localhost\n")
 			m.Await(`name can't be looked up`)
-			sendInforms(t, m, "one", 2, 2)
-			old.Await(`"suffix":"2"`)
-			write("hosts", "127.0.0.4 collector.test\n")
-			m.Await(`another address`)
 			sendInforms(t, m, "one", 3, 3)
 			current.Await(`"notification":"linkDown".*"suffix":"3"`)
 			if lost := m.Metric("export_dropped_total"); lost != 0 {
