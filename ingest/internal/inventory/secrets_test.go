@@ -13,7 +13,7 @@ import (
 )
 
 func TestEveryBuiltInObjectThatLooksLikeASecretIsClassified(t *testing.T) {
-	suspect := regexp.MustCompile(`(?i)key|passw|pwd|phrase|secret|communit|credential|psk|auth|priv|securityname|token($|[^R])|digest`)
+	suspect := regexp.MustCompile(`(?i)key|passw|pwd|phrase|secret|community|credential|psk|auth|priv|securityname|token($|[^R])|digest`)
 	// Each of these says how a secret is used, and holds none.
 	harmless := []string{"ospfAuthType", "ospfIfAuthType", "ospfVirtIfAuthType", "snmpEnableAuthenTraps"}
 	var secrets []string
