@@ -91,7 +91,7 @@ func Default() *Config {
 		Bus:     Bus{Name: "mediator", Partitions: 8, WhenFull: Block, MaxBytes: 2 << 30, ForgetCollector: 10 * time.Minute},
 		Traps:   Traps{ReceiveBuffer: 8 << 20, MaxSources: 65536},
 		Polling: Polling{
-			Concurrency: 512, Timeout: 2 * time.Second, Retries: 2, MaxRepetitions: 25,
+			Concurrency: 512, DeviceConcurrency: 2, Timeout: 2 * time.Second, Retries: 2, MaxRepetitions: 25,
 			MaxVarbinds: 1_000_000, MaxDuration: 10 * time.Minute,
 			DiscoverInterval: time.Minute, ResolveInterval: 5 * time.Minute,
 		},

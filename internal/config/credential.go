@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
 
 // Credential is a community, or an SNMPv3 user.
@@ -13,8 +14,12 @@ type Credential struct {
 	User             string     `yaml:"user" doc:"The SNMPv3 user."`
 	Auth             string     `yaml:"auth" enum:"none,MD5,SHA-1,SHA-224,SHA-256,SHA-384,SHA-512" doc:"The authentication protocol. SHA means SHA-1."`
 	AuthPassword     Secret     `yaml:"auth_password" doc:"The authentication password: at least 8 characters."`
+	AuthMasterKey    Secret     `yaml:"auth_master_key" doc:"In place of auth_password: its hash, Ku, in hex."`
+	AuthLocalizedKey Secret     `yaml:"auth_localized_key" doc:"In place of auth_password: the key for one engine, Kul, in hex."`
 	Priv             string     `yaml:"priv" enum:"none,DES,AES,AES-192,AES-256,AES-192-C,AES-256-C" doc:"The privacy protocol. AES is AES-128. Names that end in C use Cisco's (Reeder's) key extension, the others Blumenthal's."`
 	PrivPassword     Secret     `yaml:"priv_password" doc:"The privacy password: at least 8 characters."`
+	PrivMasterKey    Secret     `yaml:"priv_master_key" doc:"In place of priv_password: its hash, Ku, in hex."`
+	PrivLocalizedKey Secret     `yaml:"priv_localized_key" doc:"In place of priv_password: the key for one engine, Kul, in hex."`
 	Networks         Networks   `yaml:"networks" doc:"Accept notifications with this credential only from these networks."`
 	EngineIDs        []EngineID `yaml:"engine_ids" doc:"Accept SNMPv3 notifications with this credential only from these engines."`
 	IgnoreTimeWindow bool       `yaml:"ignore_time_window" doc:"Accept stale SNMPv3 traps, for senders that restart without raising engineBoots. This allows replays."`
@@ -40,6 +45,7 @@ func (c *Credential) SNMP() *snmp.Credential {
 	s := &snmp.Credential{
 		Name: c.Name, Version: c.SNMPVersion(), Community: c.Community,
 		User: c.User, Auth: c.Auth, AuthPassword: c.AuthPassword, Priv: c.Priv, PrivPassword: c.PrivPassword,
+		AuthKey: c.authSecrets().key(), PrivKey: c.privSecrets().key(),
 		Networks: c.Networks.prefixes(), IgnoreTimeWindow: c.IgnoreTimeWindow,
 	}
 	for _, id := range c.EngineIDs {
@@ -72,7 +78,7 @@ func (c *Credential) validate(v *validator, path string) {
 		return
 	}
 	v.community(path+".community", c.Community)
-	v3Only := []bool{c.User != "", c.Auth != "", c.Priv != "", !c.AuthPassword.Empty(), !c.PrivPassword.Empty(), c.EngineIDs != nil, c.IgnoreTimeWindow}
+	v3Only := []bool{c.User != "", c.Auth != "", c.Priv != "", c.authSecrets().given() != nil, c.privSecrets().given() != nil, c.EngineIDs != nil, c.IgnoreTimeWindow}
 	if slices.Contains(v3Only, true) {
 		v.fail(path, "has SNMPv3 settings, but its version is %s", c.Version)
 	}
@@ -88,8 +94,11 @@ func (c *Credential) validateUser(v *validator, path string) {
 	if c.Priv != "" && c.Auth == "" {
 		v.fail(path+".auth", "priv needs auth too")
 	}
-	v.password(path, "auth", c.Auth, c.AuthPassword)
-	v.password(path, "priv", c.Priv, c.PrivPassword)
+	if v.roles.Ingest {
+		hashSize := usm.HashSize(c.Auth)
+		c.authSecrets().validate(v, path, hashSize, hashSize)
+		c.privSecrets().validate(v, path, hashSize, usm.PrivKeySize(c.Priv))
+	}
 }
 
 func (v *validator) community(path string, community Secret) {
@@ -99,15 +108,5 @@ func (v *validator) community(path string, community Secret) {
 		v.fail(path, "is required: there is no default community")
 	case len(community.Reveal()) > MaxCommunity:
 		v.fail(path, "is longer than %d octets", MaxCommunity)
-	}
-}
-
-func (v *validator) password(path, key, protocol string, password Secret) {
-	switch {
-	case !v.roles.Ingest:
-	case protocol == "" && !password.Empty():
-		v.fail(path+"."+key, "%s_password is given, so %s must name a protocol", key, key)
-	case protocol != "" && len(password.Reveal()) < 8:
-		v.fail(path+"."+key+"_password", "needs at least 8 characters (RFC 3414 section 11.2)")
 	}
 }

@@ -12,14 +12,15 @@ const Auto = "auto"
 
 // Polling holds the defaults and limits of polls.
 type Polling struct {
-	Concurrency      int           `yaml:"concurrency" range:"1,65536" doc:"How many polls one ingest node runs at once."`
-	Timeout          time.Duration `yaml:"timeout" doc:"How long to wait for each answer."`
-	Retries          int           `yaml:"retries" range:"0,10" doc:"How often to repeat an unanswered request."`
-	MaxRepetitions   int           `yaml:"max_repetitions" range:"1,1000" doc:"The rows to ask for in one GETBULK. It shrinks by itself for a device that needs less."`
-	MaxVarbinds      int           `yaml:"max_varbinds" range:"1,100000000" doc:"A poll ends, as partial, at this many varbinds."`
-	MaxDuration      time.Duration `yaml:"max_duration" doc:"A poll ends, as partial, after this long."`
-	DiscoverInterval time.Duration `yaml:"discover_interval" doc:"How often to look again for a device's contexts."`
-	ResolveInterval  time.Duration `yaml:"resolve_interval" doc:"How often to resolve a target's host name again."`
+	Concurrency       int           `yaml:"concurrency" range:"1,65536" doc:"How many polls one ingest node runs at once."`
+	DeviceConcurrency int           `yaml:"device_concurrency" range:"1,64" doc:"How many requests may be outstanding at one device."`
+	Timeout           time.Duration `yaml:"timeout" doc:"How long to wait for each answer."`
+	Retries           int           `yaml:"retries" range:"0,10" doc:"How often to repeat an unanswered request."`
+	MaxRepetitions    int           `yaml:"max_repetitions" range:"1,1000" doc:"The rows to ask for in one GETBULK. It shrinks by itself for a device that needs less."`
+	MaxVarbinds       int           `yaml:"max_varbinds" range:"1,100000000" doc:"A poll ends, as partial, at this many varbinds."`
+	MaxDuration       time.Duration `yaml:"max_duration" doc:"A poll ends, as partial, after this long."`
+	DiscoverInterval  time.Duration `yaml:"discover_interval" doc:"How often to look again for a device's contexts."`
+	ResolveInterval   time.Duration `yaml:"resolve_interval" doc:"How often to resolve a target's host name again."`
 }
 
 // Profile is a set of objects that are polled together.

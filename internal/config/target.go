@@ -4,11 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"net"
-	"net/netip"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -16,19 +12,22 @@ import (
 
 // Target is a device to poll.
 type Target struct {
-	Address         Endpoint      `yaml:"address" doc:"An IP address or host name, with a port if it is not 161."`
-	Name            string        `yaml:"name" doc:"What logs and the console call the device."`
-	Credential      string        `yaml:"credential" doc:"The credential to poll with. It may be left out where there is only one."`
-	Profiles        []string      `yaml:"profiles" doc:"The profiles to poll; auto stands for all that the device supports. The default is auto."`
-	Contexts        []Context     `yaml:"contexts" doc:"The contexts to poll, or discover. The default context is the empty name, and the only one unless this is given."`
-	EngineID        EngineID      `yaml:"engine_id" doc:"The contextEngineID to export, where SNMPv3 does not give one."`
-	OtherAddresses  []Address     `yaml:"other_addresses" doc:"More addresses that the device sends from. Their notifications and answers are credited to it."`
-	AnySource       bool          `yaml:"any_source" doc:"Accept the device's answers from whichever address they come."`
-	Interval        time.Duration `yaml:"interval" doc:"The time between polls, in place of each profile's own."`
-	Timeout         time.Duration `yaml:"timeout" doc:"In place of polling.timeout."`
-	Retries         *int          `yaml:"retries" range:"0,10" doc:"In place of polling.retries."`
-	MaxRepetitions  int           `yaml:"max_repetitions" range:"0,1000" doc:"In place of polling.max_repetitions."`
-	WriteCredential string        `yaml:"write_credential" doc:"Register with the device as a flow meter reader, using this credential. No other SET is ever sent."`
+	Address           Endpoint      `yaml:"address" doc:"An IP address or host name, with a port if it is not 161. After tcp://, it is polled over TCP."`
+	Name              string        `yaml:"name" doc:"What logs and the console call the device."`
+	Credential        string        `yaml:"credential" doc:"The credential to poll with. It may be left out where there is only one."`
+	Profiles          []string      `yaml:"profiles" doc:"The profiles to poll; auto stands for all that the device supports. The default is auto."`
+	Contexts          []Context     `yaml:"contexts" doc:"The contexts to poll, or discover. The default context is the empty name, and the only one unless this is given."`
+	EngineID          EngineID      `yaml:"engine_id" doc:"The contextEngineID to export, where SNMPv3 does not give one."`
+	ContextEngineID   EngineID      `yaml:"context_engine_id" doc:"The contextEngineID to ask for and to export, for an agent behind an SNMPv3 proxy."`
+	OtherAddresses    []Address     `yaml:"other_addresses" doc:"More addresses that the device sends from. Their notifications and answers are credited to it."`
+	AnySource         bool          `yaml:"any_source" doc:"Accept the device's answers from whichever address they come."`
+	Interval          time.Duration `yaml:"interval" doc:"The time between polls, in place of each profile's own."`
+	Timeout           time.Duration `yaml:"timeout" doc:"In place of polling.timeout."`
+	Retries           *int          `yaml:"retries" range:"0,10" doc:"In place of polling.retries."`
+	MaxRepetitions    int           `yaml:"max_repetitions" range:"0,1000" doc:"In place of polling.max_repetitions."`
+	GetNextOnly       bool          `yaml:"getnext_only" doc:"Never send GETBULK, for a device that answers it wrongly."`
+	DeviceConcurrency int           `yaml:"device_concurrency" range:"0,64" doc:"In place of polling.device_concurrency. Of several targets at one address and port, the lowest holds."`
+	WriteCredential   string        `yaml:"write_credential" doc:"Register with the device as a flow meter reader, using this credential. No other SET is ever sent."`
 
 	// Discover says that Contexts had the word discover, which Validate takes out.
 	Discover bool
@@ -60,38 +59,6 @@ func (c *Context) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Endpoint is a host and a UDP port.
-type Endpoint struct {
-	Host string
-	Port uint16
-}
-
-// The last label can't be a number: that would be a mistyped IPv4 address.
-var hostName = regexp.MustCompile(`^([\w-]{1,63}\.)*[\w-]*[A-Za-z][\w-]*\.?$`)
-
-// UnmarshalText reads HOST, HOST:PORT or [IPv6]:PORT.
-func (e *Endpoint) UnmarshalText(text []byte) error {
-	address := strings.TrimPrefix(strings.TrimSpace(string(text)), "udp://")
-	host, digits, err := net.SplitHostPort(address)
-	if err != nil {
-		host, digits = strings.Trim(address, "[]"), "161"
-	}
-	port, err := strconv.ParseUint(digits, 10, 16)
-	if err != nil || port == 0 {
-		return fmt.Errorf("%q has no port from 1 to 65535", text)
-	}
-	if ip, err := netip.ParseAddr(host); err == nil {
-		host = ip.Unmap().String()
-	} else if host = strings.ToLower(host); !hostName.MatchString(host) {
-		return fmt.Errorf("%q is not an IP address or a host name", text)
-	}
-	*e = Endpoint{Host: host, Port: uint16(port)}
-	return nil
-}
-
-// String returns HOST:PORT.
-func (e Endpoint) String() string { return net.JoinHostPort(e.Host, strconv.Itoa(int(e.Port))) }
-
 func (t *Target) validate(v *validator, path string) {
 	if t.Address.Host == "" {
 		v.fail(path+".address", "is required")
@@ -105,7 +72,7 @@ func (t *Target) validate(v *validator, path string) {
 		t.Profiles = []string{Auto}
 	}
 	for i, name := range t.Profiles {
-		if name != Auto && v.Profiles[name] == nil {
+		if name != Auto && v.Profiles[name] == nil && !v.done() {
 			v.unknown(item(path+".profiles", i), "profile", name, append(slices.Sorted(maps.Keys(v.Profiles)), Auto))
 		}
 	}
@@ -123,11 +90,16 @@ func (t *Target) validate(v *validator, path string) {
 	if t.MaxRepetitions == 0 {
 		t.MaxRepetitions = v.Polling.MaxRepetitions
 	}
+	t.DeviceConcurrency = cmp.Or(t.DeviceConcurrency, v.Polling.DeviceConcurrency)
+	if t.ContextEngineID != "" && credential != nil && credential.Version != "3" {
+		v.fail(path+".context_engine_id", "only SNMPv3 can ask for a contextEngineID; to export one, use engine_id")
+	}
 	t.validateContexts(v, path+".contexts", credential)
 }
 
 func (t *Target) validateContexts(v *validator, path string, own *Credential) {
-	var kept []Context
+	kept := slices.Grow([]Context(nil), len(t.Contexts))
+	listed := make(map[string]bool, len(t.Contexts))
 	for i, c := range t.Contexts {
 		at := item(path, i)
 		if c.bare && c.Name == "discover" {
@@ -141,7 +113,7 @@ func (t *Target) validateContexts(v *validator, path string, own *Credential) {
 		switch {
 		case len(c.Name) > maxName || !utf8.ValidString(c.Name):
 			v.fail(at, "a context's name is at most %d octets of UTF-8", maxName)
-		case slices.ContainsFunc(kept, func(other Context) bool { return other.Name == c.Name }):
+		case listed[c.Name]:
 			v.fail(at, "context %q is listed twice", c.Name)
 		case credential != nil && !credential.Community.Empty() && strings.HasPrefix(c.Name, credential.Community.Reveal()+"@"):
 			v.fail(at, "give the context's name alone, without the community: the name is exported")
@@ -150,7 +122,7 @@ func (t *Target) validateContexts(v *validator, path string, own *Credential) {
 		case !c.Community.Empty():
 			v.community(at+".community", c.Community)
 		}
-		kept = append(kept, c)
+		kept, listed[c.Name] = append(kept, c), true
 	}
 	t.Contexts = kept
 }
@@ -159,10 +131,17 @@ func (t *Target) validateContexts(v *validator, path string, own *Credential) {
 func (v *validator) validateTargets(paths []string) {
 	type poll struct {
 		address                      Endpoint
+		engine                       EngineID
 		credential, profile, context string
 	}
-	first := map[poll]string{}
+	first, targetsAt := map[poll]string{}, map[Endpoint]int{}
+	for _, t := range v.Targets {
+		targetsAt[t.Address]++
+	}
 	for i, t := range v.Targets {
+		if v.done() {
+			return
+		}
 		if v.failed[paths[i]] {
 			continue
 		}
@@ -171,9 +150,12 @@ func (v *validator) validateTargets(paths []string) {
 		if len(contexts) == 0 {
 			contexts = []Context{{}}
 		}
+		if targetsAt[t.Address] == 1 {
+			contexts = contexts[:1] // only its own profiles can clash, and one context shows that
+		}
 		for _, profile := range t.Profiles {
 			for _, c := range contexts {
-				p := poll{t.Address, t.Credential, profile, c.Name}
+				p := poll{t.Address, t.ContextEngineID, t.Credential, profile, c.Name}
 				if other, twice := first[p]; twice && t.Address.Host != "" {
 					v.fail(paths[i], "profile %s of %s is already polled by %s", profile, t.Address, v.where(other))
 				}
@@ -187,8 +169,13 @@ func (v *validator) validateTargets(paths []string) {
 func (t *Target) Describe(c *Config) string {
 	text := fmt.Sprintf("%s name=%q version=%s credential=%s profiles=%s",
 		t.Address, t.Name, c.Credentials[t.Credential].Version, t.Credential, strings.Join(t.Profiles, ","))
+	var contexts strings.Builder
 	for _, context := range t.Contexts {
-		text += fmt.Sprintf(" context=%q", context.Name)
+		fmt.Fprintf(&contexts, " context=%q", context.Name)
+	}
+	text += contexts.String()
+	if t.ContextEngineID != "" {
+		text += fmt.Sprintf(" context_engine_id=%x", string(t.ContextEngineID))
 	}
 	if t.Discover {
 		text += " contexts=discover"

@@ -17,12 +17,20 @@ type Credential struct {
 	// Auth and Priv name protocols, such as SHA-256 and AES-256-C. Empty is none.
 	Auth, Priv                 string
 	AuthPassword, PrivPassword secret.Text
+	// AuthKey and PrivKey, where not empty, stand in place of the passwords.
+	AuthKey, PrivKey Key
 
 	// Networks and EngineIDs, where not empty, are the only senders whose notifications it admits.
 	Networks  []netip.Prefix
 	EngineIDs []string
 	// IgnoreTimeWindow admits stale traps.
 	IgnoreTimeWindow bool
+}
+
+// Key is a password's hash, Ku, or that hash localised to one engine, Kul (RFC 3414 section 2.6).
+type Key struct {
+	Octets    secret.Text
+	Localized bool
 }
 
 // Admits reports whether a notification with this credential may come from source.

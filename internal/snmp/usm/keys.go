@@ -31,7 +31,7 @@ type Keys struct {
 func (u *User) Localize(engineID string) *Keys {
 	k := &Keys{User: u, EngineID: strings.Clone(engineID)}
 	if u.Level&snmp.Auth != 0 {
-		k.authKey = u.localize(u.auth(), engineID)
+		k.authKey = u.authKey(engineID)
 		k.mac = hmac.New(u.newHash, k.authKey)
 	}
 	if u.Level&snmp.Priv != 0 {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
@@ -29,27 +30,48 @@ type User struct {
 // NewUser returns the user of a valid version 3 credential.
 func NewUser(c *snmp.Credential) *User {
 	u := &User{Credential: c}
-	switch c.Auth {
-	case "MD5":
-		u.newHash, u.digestSize = md5.New, 12
-	case "SHA-1":
-		u.newHash, u.digestSize = sha1.New, 12
-	case "SHA-224":
-		u.newHash, u.digestSize = sha256.New224, 16
-	case "SHA-256":
-		u.newHash, u.digestSize = sha256.New, 24
-	case "SHA-384":
-		u.newHash, u.digestSize = sha512.New384, 32
-	case "SHA-512":
-		u.newHash, u.digestSize = sha512.New, 48
-	default:
+	u.newHash, u.digestSize = authProtocol(c.Auth)
+	if u.newHash == nil {
 		return u
 	}
-	u.Level, u.auth = snmp.Auth, sync.OnceValue(func() []byte { return u.passwordKey(c.AuthPassword.Reveal()) })
+	u.Level, u.auth = snmp.Auth, u.keyOf(c.AuthPassword, c.AuthKey)
 	if c.Priv != "" {
-		u.Level, u.priv = snmp.Level, sync.OnceValue(func() []byte { return u.passwordKey(c.PrivPassword.Reveal()) })
+		u.Level, u.priv = snmp.Level, u.keyOf(c.PrivPassword, c.PrivKey)
 	}
 	return u
+}
+
+func authProtocol(name string) (newHash func() hash.Hash, digestSize int) {
+	switch name {
+	case "MD5":
+		return md5.New, 12
+	case "SHA-1":
+		return sha1.New, 12
+	case "SHA-224":
+		return sha256.New224, 16
+	case "SHA-256":
+		return sha256.New, 24
+	case "SHA-384":
+		return sha512.New384, 32
+	case "SHA-512":
+		return sha512.New, 48
+	}
+	return nil, 0
+}
+
+// HashSize returns the size of the keys that an authentication protocol makes, or 0 for none.
+func HashSize(auth string) int {
+	if newHash, _ := authProtocol(auth); newHash != nil {
+		return newHash().Size()
+	}
+	return 0
+}
+
+func (u *User) keyOf(password secret.Text, key snmp.Key) func() []byte {
+	if !key.Octets.Empty() {
+		return func() []byte { return []byte(key.Octets.Reveal()) }
+	}
+	return sync.OnceValue(func() []byte { return u.passwordKey(password.Reveal()) })
 }
 
 // passwordKey hashes a megabyte of the repeated password (RFC 3414 appendix A.2).
@@ -69,11 +91,21 @@ func (u *User) localize(key []byte, engineID string) []byte {
 	return h.Sum(nil)
 }
 
-func (u *User) privKeySize() int {
+func (u *User) authKey(engineID string) []byte {
+	if u.AuthKey.Localized {
+		return u.auth()
+	}
+	return u.localize(u.auth(), engineID)
+}
+
+func (u *User) privKeySize() int { return PrivKeySize(u.Priv) }
+
+// PrivKeySize returns how many octets of its key a privacy protocol uses.
+func PrivKeySize(priv string) int {
 	switch {
-	case strings.HasPrefix(u.Priv, "AES-192"):
+	case strings.HasPrefix(priv, "AES-192"):
 		return 24
-	case strings.HasPrefix(u.Priv, "AES-256"):
+	case strings.HasPrefix(priv, "AES-256"):
 		return 32
 	default:
 		return 16
@@ -83,7 +115,10 @@ func (u *User) privKeySize() int {
 // privKey localises the privacy key, and extends it where the hash is too short.
 // Cisco's way costs a megabyte of hashing, so call it only for an authentic peer.
 func (u *User) privKey(engineID string) []byte {
-	key := u.localize(u.priv(), engineID)
+	key := u.priv()
+	if !u.PrivKey.Localized {
+		key = u.localize(key, engineID)
+	}
 	if len(key) < u.privKeySize() && strings.HasSuffix(u.Priv, "-C") {
 		key = append(key, u.localize(u.passwordKey(string(key)), engineID)...)
 	} else if len(key) < u.privKeySize() {
@@ -92,6 +127,22 @@ func (u *User) privKey(engineID string) []byte {
 		key = h.Sum(key)
 	}
 	return key[:u.privKeySize()]
+}
+
+// AuthSetting names the key of the configuration that gave the authentication key.
+func (u *User) AuthSetting() string { return "auth" + settingOf(u.AuthKey) }
+
+// PrivSetting names the key of the configuration that gave the privacy key.
+func (u *User) PrivSetting() string { return "priv" + settingOf(u.PrivKey) }
+
+func settingOf(key snmp.Key) string {
+	switch {
+	case key.Octets.Empty():
+		return "_password"
+	case key.Localized:
+		return "_localized_key, which fits only one engine ID"
+	}
+	return "_master_key"
 }
 
 // PrivHint says what to try when decryption fails, if the protocol has a twin
