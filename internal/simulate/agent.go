@@ -25,6 +25,8 @@ type Device struct {
 	// Contexts has the default context under "". SNMPv1 and v2c reach the
 	// others as community@name.
 	Contexts map[string]View
+	// Proxied has the agents behind it, by the contextEngineID with which SNMPv3 reaches each.
+	Proxied map[string]View
 	// MaxSize is the largest message that the device sends. Zero means 65,507.
 	MaxSize int
 	// Intercept sees each Response before it is sent, and may change or drop it.

@@ -96,10 +96,14 @@ func (r *responder) answerUser(x *exchange, datagram []byte, from netip.Addr, no
 		x.wire = r.receiver.Report(x.wire[:0], m, keys, refusal, now)
 		return x.wire
 	}
-	switch view := r.Contexts[m.ContextName]; {
+	view, proxied := r.Proxied[m.ContextEngineID]
+	if !proxied {
+		view = r.Contexts[m.ContextName]
+	}
+	switch {
 	case !m.PDU.Type.Confirmed():
 		return nil
-	case m.PDU.Type == snmp.InformRequest || (m.ContextEngineID != "" && m.ContextEngineID != r.Engine.ID):
+	case m.PDU.Type == snmp.InformRequest || (m.ContextEngineID != "" && m.ContextEngineID != r.Engine.ID && !proxied):
 		r.report(x, unknownPDUHandlers) // RFC 3412 section 4.2.2.1
 	case view == nil:
 		r.report(x, unknownContexts)

@@ -38,6 +38,8 @@ type Config struct {
 	OnePass bool
 	// RuleSets are the rule sets that run. The default is rule set 1 alone.
 	RuleSets []uint32
+	// Bulk adds the edition's bulk table: flowDataPackageTable, or flowColumnActivityTable.
+	Bulk bool
 	// RefuseSets answers every SET with notWritable.
 	RefuseSets bool
 }
@@ -67,6 +69,11 @@ func New(c Config) *Meter {
 		m.data.Before = 1
 	}
 	m.view = simulate.Merge(m.control, m.data)
+	if c.Bulk && c.Edition == RFC2720 {
+		m.view = simulate.Merge(m.view, packages{m.data})
+	} else if c.Bulk {
+		m.view = simulate.Merge(m.view, activity{m.data})
+	}
 	m.Reboot()
 	return m
 }
