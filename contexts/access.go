@@ -3,6 +3,7 @@
 package contexts
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"strings"
 	"unicode/utf8"
@@ -52,6 +53,13 @@ func appendDerived(dst []byte, device netip.Addr) []byte {
 	}
 	address := device.As4()
 	return append(append(dst, 0x80, 0, 0, 0, 1), address[:]...)
+}
+
+// DeriveWithPort returns the engine ID of a device that must be told from another
+// at its address: enterprise 0, and its address and port in format 5.
+func DeriveWithPort(device netip.AddrPort) string {
+	id := append([]byte{0x80, 0, 0, 0, 5}, device.Addr().AsSlice()...)
+	return string(binary.BigEndian.AppendUint16(id, device.Port()))
 }
 
 // Derive returns the engine ID of a device that has none.

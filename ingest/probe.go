@@ -29,6 +29,8 @@ type Probe struct {
 	Contexts []ProbedContext
 	// Withheld counts the contexts that were left out for being named after a community.
 	Withheld int
+	// Unpolled has the contexts that the device lists, and that the target neither lists nor discovers.
+	Unpolled []string
 	// Fault is what kept the survey from being complete, if anything did.
 	Fault error
 
@@ -42,16 +44,17 @@ type ProbedContext struct {
 }
 
 // forgetful is the store of a node that has no bus.
-type forgetful struct{}
+type forgetful struct{ *bus.Bus }
 
 func (forgetful) Remember(context.Context, string, []byte) error             { return nil }
+func (forgetful) Recall(context.Context, string) ([]byte, error)             { return nil, nil }
 func (forgetful) Follow(context.Context, string, func(string, []byte)) error { return nil }
 
 // NewProbe surveys the configuration's only target. It fails if the device gives no answer.
 func NewProbe(ctx context.Context, c *config.Config, tel telemetry.Telemetry) (*Probe, error) {
 	b, inv := bus.New(c, tel), inventory.New(c, tel)
 	inv.Resolve(ctx)
-	s := schedule.New(schedule.Dependencies{Fleet: inv.Current, Outbox: outbox.New(b, tel), Bus: b, Directory: contexts.NewDirectory(forgetful{}, tel)}, tel)
+	s := schedule.New(schedule.Dependencies{Fleet: inv.Current, Outbox: outbox.New(b, tel), Bus: forgetful{b}, Directory: contexts.NewDirectory(forgetful{}, tel)}, tel)
 	found, err := s.Probe(ctx)
 	if err != nil {
 		if poll.AsFault(err).Reason == poll.Timeout && c.Credentials[c.Targets[0].Credential].SNMPVersion() == snmp.V2c {
@@ -59,12 +62,12 @@ func NewProbe(ctx context.Context, c *config.Config, tel telemetry.Telemetry) (*
 		}
 		return nil, err
 	}
-	p := &Probe{Address: found.Address, EngineID: found.EngineID, Withheld: found.Withheld, Fault: found.Fault, probe: found}
+	p := &Probe{Address: found.Address, EngineID: found.EngineID, Withheld: found.Withheld, Unpolled: found.Unpolled, Fault: found.Fault, probe: found}
 	for _, c := range found.Contexts {
 		p.Contexts = append(p.Contexts, ProbedContext{c, found.Profiles(c)})
 	}
 	p.System = found.Read(ctx, config.Context{}, func(s *poll.Session) *poll.Result {
-		return s.Poll(&poll.Plan{Instances: []oid.OID{snmp.SysName, snmp.SysDescr, snmp.SysObjectID, snmp.SysUpTime}}, poll.Options{})
+		return s.Poll(poll.NewPlan(c.Catalog, []oid.OID{snmp.SysName, snmp.SysDescr, snmp.SysObjectID, snmp.SysUpTime}), poll.Options{})
 	}).Scalars
 	return p, nil
 }
@@ -74,6 +77,14 @@ func (p *Probe) Poll(ctx context.Context, c config.Context, profile string) ([]b
 	start := time.Now()
 	parts, r := p.probe.Poll(ctx, c, profile)
 	return parts, r, time.Since(start)
+}
+
+// Limit says how much the device is asked for at a time, if the polls so far have found that it takes less than usual.
+func (p *Probe) Limit() string {
+	if inUse, full := p.probe.Size(); inUse != full {
+		return inUse.String()
+	}
+	return ""
 }
 
 // Walk reads all that the device has in one context, but for our own communities.

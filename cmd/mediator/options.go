@@ -29,6 +29,7 @@ type options struct {
 	roleNames                                  []string
 	community, version, form                   string
 	listen, targets, collectors, profiles, mib []string
+	contexts                                   []string
 	interval, dataDir, logLevel                string
 	http                                       string
 	httpGiven                                  func() bool
@@ -41,10 +42,11 @@ func (o *options) register(cmd *cobra.Command) {
 	f.StringSliceVar(&o.roleNames, "roles", []string{"ingest", "shaper", "egress"}, "the `STAGES` to run; fewer than all need bus.url")
 	f.StringVar(&o.community, "community", "", "the `COMMUNITY` for --listen and --target (or set "+communityVariable+")")
 	f.StringSliceVar(&o.listen, "listen", nil, "receive traps at `ADDRESS`, such as udp://0.0.0.0:1162 (the default without --target)")
-	f.StringSliceVar(&o.targets, "target", nil, "poll the device at `HOST[:PORT]` (repeatable)")
+	f.StringSliceVar(&o.targets, "target", nil, "poll the device at `HOST[:PORT]`, over TCP after tcp:// (repeatable)")
 	f.StringArrayVar(&o.collectors, "collector", nil, "export to `URL`, such as tcp://192.0.2.10:4739 (repeatable)")
 	f.StringVar(&o.version, "snmp-version", "2c", "the `VERSION` that --target polls with: 1 or 2c")
 	f.StringSliceVar(&o.profiles, "profile", []string{config.Auto}, "the `PROFILES` that --target polls")
+	f.StringSliceVar(&o.contexts, "contexts", nil, "the `CONTEXTS` that --target polls, or discover for all that it lists (default only the default one)")
 	f.StringVar(&o.interval, "interval", "", "the `TIME` between polls of --target, in place of each profile's own")
 	f.StringVar(&o.form, "form", content.FormRow, "the `FORM` that --collector gets: row, table or indexed")
 	f.StringArrayVar(&o.mib, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
@@ -127,7 +129,11 @@ func (o *options) addDevices(c *config.Config, mistakes *flagMistakes) {
 		t := &config.Target{Credential: credential, Profiles: o.profiles}
 		mistakes.add("target", config.Set(t, "address", address))
 		mistakes.add("interval", config.Set(t, "interval", given(o.interval)...))
+		mistakes.add("contexts", config.Set(t, "contexts", o.contexts...))
 		c.Targets = append(c.Targets, t)
+	}
+	if o.contexts != nil && len(o.targets) == 0 {
+		mistakes.add("contexts", errors.New("is for the devices of --target; in a file, give each target its contexts"))
 	}
 }
 

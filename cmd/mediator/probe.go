@@ -15,7 +15,6 @@ import (
 
 	"github.com/mibflow/mibflow/ingest"
 	"github.com/mibflow/mibflow/internal/config"
-	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
 
@@ -24,24 +23,34 @@ type probeOptions struct {
 	community, version, timeout string
 	user, auth, priv            string
 	authPassword, privPassword  string
-	profiles, objects, contexts []string
-	mibs                        []string
-	record                      string
-	rows                        int
-	json                        bool
+	authKeys, privKeys          keyFlags
+	contextEngineID             string
+	getNextOnly                 bool
+	profiles, objects           []string
+	contexts, contextList       []string
+	// unasked says that contexts are discovered only because this is a probe.
+	unasked bool
+	mibs    []string
+	record  string
+	rows    int
+	json    bool
 }
+
+// keyFlags stand in place of a password.
+type keyFlags struct{ master, localized string }
 
 func newProbeCommand() *cobra.Command {
 	var o probeOptions
 	cmd := &cobra.Command{
-		Use:   "probe HOST[:PORT]",
+		Use:   "probe [tcp://]HOST[:PORT]",
 		Short: "Poll one device once, and show its identity, contexts, rows and faults",
 		Long: `Poll one device once, the way that run would. It shows who the device is, its
 contexts, the profiles that it supports, their rows, and what it does wrong.
 The exit status is 1 if the device gives nothing of what was asked for.
 
 Secrets can come from ` + communityVariable + `, MEDIATOR_AUTH_PASSWORD and
-MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list.`,
+MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list. So can keys,
+from MEDIATOR_AUTH_MASTER_KEY, MEDIATOR_PRIV_LOCALIZED_KEY and the like.`,
 		Example: `  mediator probe 192.0.2.1 --community "$COMMUNITY"
   mediator probe 192.0.2.1 --user ops --auth SHA-256 --priv AES --profile ospf
   mediator probe core2.example.net --config mediator.yaml
@@ -78,6 +87,11 @@ MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list.`,
 	f.StringVar(&o.authPassword, "auth-password", "", "the authentication `PASSWORD`")
 	f.StringVar(&o.priv, "priv", "", "the privacy `PROTOCOL`, such as AES")
 	f.StringVar(&o.privPassword, "priv-password", "", "the privacy `PASSWORD`")
+	f.StringVar(&o.authKeys.master, "auth-master-key", "", "in place of the password, its master `KEY` in hex")
+	f.StringVar(&o.authKeys.localized, "auth-localized-key", "", "in place of the password, the device's own `KEY` in hex")
+	f.StringVar(&o.privKeys.master, "priv-master-key", "", "in place of the password, its master `KEY` in hex")
+	f.StringVar(&o.privKeys.localized, "priv-localized-key", "", "in place of the password, the device's own `KEY` in hex")
+	f.StringVar(&o.contextEngineID, "context-engine-id", "", "ask an SNMPv3 proxy for the agent with this engine `ID`, in hex")
 	// No -c: users of net-snmp would give it a community, and see that in the error.
 	f.StringVar(&o.file, "config", "", "take credentials, profiles, MIBs and the device's settings from this `FILE`")
 	f.StringVar(&o.credential, "credential", "", "the `NAME` of one of the file's credentials")
@@ -85,6 +99,8 @@ MEDIATOR_PRIV_PASSWORD, which keeps them out of the process list.`,
 	f.StringSliceVar(&o.profiles, "profile", nil, "poll these `PROFILES` (default all that the device supports)")
 	f.StringSliceVar(&o.objects, "object", nil, "poll these `OBJECTS`, by name or OID")
 	f.StringArrayVar(&o.contexts, "context", nil, "poll the context with this `NAME` (repeatable; default all that are found)")
+	f.StringSliceVar(&o.contextList, "contexts", nil, "poll these `CONTEXTS`, or discover, as run --contexts does")
+	f.BoolVar(&o.getNextOnly, "getnext-only", false, "never send GETBULK")
 	f.StringArrayVar(&o.mibs, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
 	f.StringVar(&o.timeout, "timeout", "", "the `TIME` to wait for each answer (default 2s)")
 	f.IntVar(&o.rows, "rows", 0, "show only the first `N` rows of each table; 0 is all (default 3 on a terminal, else all)")
@@ -99,6 +115,10 @@ func (o *probeOptions) config() (c *config.Config, err error) {
 	if err := config.Set(t, "address", o.target); err != nil {
 		return nil, err
 	}
+	if err := config.Set(t, "context_engine_id", given(o.contextEngineID)...); err != nil {
+		return nil, fmt.Errorf("--context-engine-id: %w", err)
+	}
+	engineID := t.ContextEngineID
 	if c = config.Default(); o.file != "" {
 		if c, err = config.Read(o.file, config.AllRoles()); err != nil {
 			return nil, err
@@ -107,7 +127,9 @@ func (o *probeOptions) config() (c *config.Config, err error) {
 		if err := c.Validate(config.AllRoles(), nil); err != nil {
 			return nil, err
 		}
-		if i := slices.IndexFunc(c.Targets, func(own *config.Target) bool { return own.Address == t.Address || own.Name == o.target }); i >= 0 {
+		if i := slices.IndexFunc(c.Targets, func(own *config.Target) bool {
+			return (own.Address == t.Address && (t.ContextEngineID == "" || own.ContextEngineID == t.ContextEngineID)) || own.Name == o.target
+		}); i >= 0 {
 			t = c.Targets[i]
 		}
 	}
@@ -115,12 +137,14 @@ func (o *probeOptions) config() (c *config.Config, err error) {
 	var mistakes flagMistakes
 	mistakes.add("mibs", config.Set(c, "mibs", o.mibs...))
 	mistakes.add("timeout", config.Set(t, "timeout", given(o.timeout)...))
+	t.ContextEngineID = cmp.Or(engineID, t.ContextEngineID)
+	t.GetNextOnly = t.GetNextOnly || o.getNextOnly
 	o.chooseCredential(c, t, &mistakes)
-	if o.contexts != nil {
+	if o.contexts != nil || o.contextList != nil {
 		t.Contexts, t.Discover = nil, false
-		mistakes.add("context", config.Set(t, "contexts", o.contexts...))
+		mistakes.add("context", config.Set(t, "contexts", slices.Concat(o.contexts, o.contextList)...))
 	} else if len(t.Contexts) == 0 {
-		t.Discover = true
+		o.unasked, t.Discover = !t.Discover, true
 	}
 	if o.profiles != nil || o.objects != nil {
 		t.Profiles = o.profiles
@@ -167,28 +191,4 @@ func onTerminal(out io.Writer) bool {
 	}
 	info, err := file.Stat()
 	return err == nil && info.Mode()&os.ModeCharDevice != 0
-}
-
-func (o *probeOptions) chooseCredential(c *config.Config, t *config.Target, mistakes *flagMistakes) {
-	if t.Credential = cmp.Or(o.credential, t.Credential); o.file != "" && o.community == "" && o.user == "" {
-		return
-	}
-	read := func(flag, variable string, wanted bool) secret.Text {
-		if wanted {
-			flag = cmp.Or(flag, os.Getenv(variable))
-		}
-		return secret.New(flag)
-	}
-	credential := &config.Credential{
-		User: o.user, Community: read(o.community, communityVariable, o.user == ""),
-		AuthPassword: read(o.authPassword, "MEDIATOR_AUTH_PASSWORD", o.auth != ""),
-		PrivPassword: read(o.privPassword, "MEDIATOR_PRIV_PASSWORD", o.priv != ""),
-	}
-	if credential.User == "" && credential.Community.Empty() {
-		*mistakes = append(*mistakes, errors.New("probe needs --community, --user or --config: there is no default community"))
-	}
-	mistakes.add("snmp-version", config.Set(credential, "version", given(o.version)...))
-	mistakes.add("auth", config.Set(credential, "auth", given(o.auth)...))
-	mistakes.add("priv", config.Set(credential, "priv", given(o.priv)...))
-	c.Credentials[flagCredential], t.Credential = credential, flagCredential
 }

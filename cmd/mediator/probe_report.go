@@ -61,12 +61,41 @@ func (r *probeReport) write(ctx context.Context) error {
 	if r.hidden > 0 {
 		r.summary = append(r.summary, plural(r.hidden, "row")+" not shown; --rows 0 shows all")
 	}
+	if limit := r.Limit(); limit != "" {
+		r.summary = append(r.summary, "the device takes no more than a "+limit)
+	}
 	r.list("Polled", r.summary)
+	r.unpolled()
 	r.list("Faults", r.faults)
 	if r.values == 0 {
 		return errors.New("the device gave no value to export")
 	}
 	return ctx.Err()
+}
+
+// unpolled warns of the contexts that run would leave out.
+func (r *probeReport) unpolled() {
+	var names []string
+	for _, name := range r.Unpolled {
+		names = append(names, contextLabel(name))
+	}
+	for _, c := range r.Contexts {
+		if r.options.unasked && c.Name != "" {
+			names = append(names, contextLabel(c.Name))
+		}
+	}
+	if len(names) == 0 {
+		return
+	}
+	const most = 8
+	shown := strings.Join(names[:min(len(names), most)], ", ")
+	if len(names) > most {
+		shown += ", ..."
+	}
+	r.list("Not polled", []string{
+		fmt.Sprintf("run would leave out %s: %s", plural(len(names), "context"), shown),
+		"to poll all, give it --contexts discover, or give the target contexts: discover",
+	})
 }
 
 func (r *probeReport) list(label string, lines []string) {
@@ -137,11 +166,13 @@ func (r *probeReport) poll(ctx context.Context, c config.Context, profile string
 			r.hidden += max(n-r.options.rows, 0)
 		}
 	}
-	r.values += result.Values()
+	if len(result.Warnings) == 0 {
+		r.values += result.Values()
+	}
 	gave := plural(result.Values(), "value")
 	if total > 0 {
 		gave += ", " + plural(total, "row")
-	} else if result.Values() == 0 && result.Err() == nil {
+	} else if len(result.Warnings) > 0 { // a probe sends no SET, so there is no other warning
 		gave = "the device has none of its objects"
 	}
 	r.summary = append(r.summary, fmt.Sprintf("%s: %s (%s)", what, gave, took.Round(time.Millisecond)))

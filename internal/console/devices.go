@@ -23,9 +23,10 @@ const (
 type Device struct {
 	status.Device
 	Node string `json:"node"`
-	// ContextCount and PollCount are the lengths of Contexts and Polls before they were cut short.
-	ContextCount int `json:"context_count"`
-	PollCount    int `json:"poll_count,omitempty"`
+	// These are the lengths of Contexts, Polls and Unpolled before they were cut short.
+	ContextCount  int `json:"context_count"`
+	PollCount     int `json:"poll_count,omitempty"`
+	UnpolledCount int `json:"unpolled_context_count,omitempty"`
 }
 
 // States counts devices.
@@ -109,8 +110,9 @@ func (c *Console) bound(s status.Device, contexts int) *Device {
 	d := &Device{Device: s, Node: c.process.Config().Node, ContextCount: len(s.Contexts), PollCount: len(s.Polls)}
 	d.Name, d.SysName, d.Error = clip(s.Name), clip(s.SysName), clip(s.Error)
 	d.Contexts, d.Polls = s.Contexts[:min(len(s.Contexts), contexts)], s.Polls[:min(len(s.Polls), maxPolls)]
+	d.Unpolled, d.UnpolledCount = s.Unpolled[:min(len(s.Unpolled), contexts)], len(s.Unpolled)
 	for i := range d.Polls {
-		d.Polls[i].Error = clip(d.Polls[i].Error)
+		d.Polls[i].Error, d.Polls[i].Note = clip(d.Polls[i].Error), clip(d.Polls[i].Note)
 	}
 	return d
 }

@@ -29,7 +29,14 @@ type Device struct {
 	LastPoll  time.Time `json:"last_poll,omitzero"`
 	Error     string    `json:"error,omitempty"` // in plain words
 	Reason    string    `json:"reason,omitempty"`
-	Polls     []Poll    `json:"polls,omitempty"`
+	// Unpolled is the contexts that the device lists, and no target polls.
+	Unpolled []string `json:"unpolled_contexts,omitempty"`
+	// RequestSize is how many values it is asked for at a time, which is below
+	// FullRequestSize while it has shown a limit. Request says it in words.
+	Request         string `json:"request,omitempty"`
+	RequestSize     int    `json:"request_size,omitempty"`
+	FullRequestSize int    `json:"full_request_size,omitempty"`
+	Polls           []Poll `json:"polls,omitempty"`
 }
 
 // Poll is the latest poll of one profile in one context.
@@ -44,6 +51,8 @@ type Poll struct {
 	Values   int       `json:"values"`
 	Error    string    `json:"error,omitempty"`
 	Reason   string    `json:"reason,omitempty"`
+	// Note says why a poll gave no rows, where the device is not at fault.
+	Note string `json:"note,omitempty"`
 }
 
 // Refusal is a sender whose datagrams were dropped for one reason.

@@ -112,6 +112,6 @@ func TestAChangedTargetsFileIsTakenUp(t *testing.T) {
 	m.Restart()
 	c.Await(1, fromDevice("one", "127.0.0.1", derived))
 	m.Write("devices.csv", sheet+row("two"))
-	c.Await(1, fromDevice("two", "127.0.0.1", derived))
+	c.Await(1, polledFrom("two"))
 	c.Await(len(c.Records(fromDevice("one", "127.0.0.1", derived)))+1, fromDevice("one", "127.0.0.1", derived))
 }

@@ -82,3 +82,18 @@ func TestAFailedV3PollSaysWhy(t *testing.T) {
 		t.Error("a password shows, a failure is logged more than once, or something was exported")
 	}
 }
+
+func TestAgentsBehindAProxyAreAskedForByEngineID(t *testing.T) {
+	t.Parallel()
+	d := namedV3Device("proxy", "auth-secret", usm.Engine{ID: "front"})
+	d.Proxied = map[string]simulate.View{"left-": namedDevice("left").Contexts[""], "right": namedDevice("right").Contexts[""]}
+	address, targets := serveDevice(t, "127.0.0.1:0", d).Addr(), ""
+	for _, engine := range []string{"left-", "right", "other"} {
+		targets += fmt.Sprintf("  - {address: '%s', context_engine_id: '%x'}\n", address, engine)
+	}
+	p := startPolling(t, patientPolling+"credentials: {ops: %s}\nprofiles: {system: {interval: 100ms}}\ntargets:\n%s  - {address: '%s'}", pollUserYAML("auth-secret"), targets, address)
+	for name, engine := range map[string]string{"left": "left-", "right": "right", "proxy": "front"} {
+		p.Await(2, fromDevice(name, "127.0.0.1", engine))
+	}
+	p.Mediator.Await(`does not reach the engine 6f74686572: check context_engine_id`)
+}

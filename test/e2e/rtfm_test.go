@@ -132,7 +132,9 @@ func (r *meterRig) expectPoll(flows string) {
 	r.t.Helper()
 	one, _, _ := strings.Cut(flows, " ")
 	first := r.Await(1, func(record *collect.Record) bool { return flowsIn([]collect.Record{*record}) == one })[0]
-	r.Await(1, func(record *collect.Record) bool { return record.Kind == collect.Data && record.Time.After(first.Time) })
+	r.Await(1, func(record *collect.Record) bool {
+		return record.Kind == collect.Data && record.FlowID != first.FlowID && record.Time.After(first.Time)
+	})
 	if got := flowsIn(r.Records(func(record *collect.Record) bool { return record.FlowID == first.FlowID })); got != flows {
 		r.t.Fatalf("a poll has the flows %s, want %s", got, flows)
 	}

@@ -103,7 +103,7 @@ func TestEveryRecordedValueComesOutOfCollect(t *testing.T) {
 			}
 			communities, moving := 0, 0
 			for name, value := range cells {
-				if strings.HasPrefix(name, "1.3.6.1.6.3.18.1.1.1.2.") { // snmpCommunityName, which is never exported
+				if strings.HasPrefix(name, "1.3.6.1.6.3.18.1.1.1.2.") || strings.HasPrefix(name, "1.3.6.1.2.1.47.1.2.1.1.4.") && value != "" { // snmpCommunityName and entLogicalCommunity
 					communities++
 					delete(cells, name)
 				} else if value == computed {

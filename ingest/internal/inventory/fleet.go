@@ -39,20 +39,38 @@ type Unresolved struct {
 type Sender struct {
 	Address  netip.Addr
 	EngineID string // configured
-	FromV3   bool   // polls get the engine ID from SNMPv3, which outranks the configured one
+	// FromV3 says that the engine ID which polls have learned outranks the configured
+	// one: they get it from SNMPv3, or targets at several ports could each give one.
+	FromV3 bool
+	port   uint16 // of the target that EngineID is from
 	// Contexts maps each community that reaches one context to that context.
 	Contexts map[string]string
+}
+
+// StandardPort is where agents listen.
+const StandardPort = 161
+
+// ComparePorts puts first the port that is most likely the device itself: the standard one, or else the lowest.
+func ComparePorts(a, b uint16) int {
+	rank := func(port uint16) int {
+		if port == StandardPort {
+			return 0
+		}
+		return int(port)
+	}
+	return rank(a) - rank(b)
 }
 
 func (f *Fleet) addSender(t *config.Target, address netip.Addr) {
 	s := f.Senders[address]
 	if s == nil {
-		s = &Sender{Address: address}
+		s = &Sender{Address: address, port: t.Address.Port}
 		f.Senders[address] = s
 	}
 	own := f.Config.Credentials[t.Credential]
-	s.FromV3 = s.FromV3 || own.SNMPVersion() == snmp.V3
-	if t.EngineID != "" {
+	s.FromV3 = s.FromV3 || own.SNMPVersion() == snmp.V3 || t.Address.Port != s.port
+	if order := ComparePorts(t.Address.Port, s.port); order < 0 || (order == 0 && t.EngineID != "") {
+		s.port = t.Address.Port
 		s.EngineID = string(t.EngineID)
 	}
 	for _, c := range t.Contexts {

@@ -1,6 +1,7 @@
 package inventory
 
 import (
+	"fmt"
 	"maps"
 	"net/netip"
 	"reflect"
@@ -10,6 +11,7 @@ import (
 	"github.com/mibflow/mibflow/contexts"
 	"github.com/mibflow/mibflow/ingest/internal/poll"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
@@ -18,7 +20,11 @@ import (
 type Settings struct {
 	Config *config.Config
 	Plans  map[string]*poll.Plan // by profile
-	users  map[string]*usm.User  // by credential
+	// Identity reads who a device is.
+	Identity *poll.Plan
+	// AutoChoices is equal in two settings if auto would pick the same profiles with both.
+	AutoChoices string
+	users       map[string]*usm.User // by credential
 
 	TrapUsers       usm.Users
 	trapCommunities map[string][]*config.Credential
@@ -35,6 +41,10 @@ func newSettings(c *config.Config, old *Settings) *Settings {
 	}
 	for name, profile := range c.Profiles {
 		s.Plans[name] = poll.NewPlan(c.Catalog, profile.Objects.OIDs())
+	}
+	s.Identity = poll.NewPlan(c.Catalog, []oid.OID{snmp.SysObjectID, snmp.SysName, snmp.EngineID})
+	for _, name := range s.AutoProfiles() {
+		s.AutoChoices += fmt.Sprintln(name, c.Profiles[name].SysObjectIDs, c.Profiles[name].Objects)
 	}
 	for name, credential := range c.Credentials {
 		switch {

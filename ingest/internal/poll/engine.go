@@ -5,8 +5,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gosnmp/gosnmp"
-
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/snmp/usm"
 )
@@ -65,32 +63,10 @@ func (a *Agent) timely(p *snmp.USM) bool {
 	return a.clock.Admit(p.Boots, p.Time, time.Now())
 }
 
-// parameters hands gosnmp keys that are already localised, which keeps it out of its unbounded cache.
-func (a *Agent) parameters(keys *usm.Keys) *gosnmp.UsmSecurityParameters {
+// parameters returns what the engine's clock should say now.
+func (a *Agent) parameters() snmp.USM {
 	a.mu.Lock()
+	defer a.mu.Unlock()
 	boots, seconds := a.clock.Read(time.Now())
-	a.mu.Unlock()
-	p := &gosnmp.UsmSecurityParameters{
-		AuthoritativeEngineID: keys.EngineID, AuthoritativeEngineBoots: uint32(boots), AuthoritativeEngineTime: uint32(seconds),
-		UserName: keys.User.User, AuthenticationProtocol: AuthProtocol(keys.User.Auth), PrivacyProtocol: PrivProtocol(keys.User.Priv),
-		PrivacyParameters: usm.Salt(),
-	}
-	p.SecretKey, p.PrivacyKey = keys.Secrets()
-	return p
-}
-
-// AuthProtocol returns gosnmp's name for a credential's auth.
-func AuthProtocol(name string) gosnmp.SnmpV3AuthProtocol {
-	return map[string]gosnmp.SnmpV3AuthProtocol{
-		"": gosnmp.NoAuth, "MD5": gosnmp.MD5, "SHA-1": gosnmp.SHA,
-		"SHA-224": gosnmp.SHA224, "SHA-256": gosnmp.SHA256, "SHA-384": gosnmp.SHA384, "SHA-512": gosnmp.SHA512,
-	}[name]
-}
-
-// PrivProtocol returns gosnmp's name for a credential's priv.
-func PrivProtocol(name string) gosnmp.SnmpV3PrivProtocol {
-	return map[string]gosnmp.SnmpV3PrivProtocol{
-		"": gosnmp.NoPriv, "DES": gosnmp.DES, "AES": gosnmp.AES,
-		"AES-192": gosnmp.AES192, "AES-256": gosnmp.AES256, "AES-192-C": gosnmp.AES192C, "AES-256-C": gosnmp.AES256C,
-	}[name]
+	return snmp.USM{Boots: boots, Time: seconds}
 }

@@ -31,6 +31,9 @@ const (
 	AgentError     = "agent_error"
 	Loop           = "loop"
 	WrongOID       = "wrong_oid"
+	EarlyEnd       = "early_end"
+	NoObjects      = "no_objects"
+	NoProfile      = "no_profile"
 	MaxVarbinds    = "max_varbinds"
 	MaxDuration    = "max_duration"
 	MaxContexts    = "max_contexts"
@@ -56,7 +59,7 @@ func (f *Fault) silent() bool { return f != nil && (f.Reason == Timeout || f.Rea
 
 // local reports whether the fault concerns only the object that was asked for.
 func (f *Fault) local() bool {
-	return f.Reason == AgentError || f.Reason == Loop || f.Reason == WrongOID
+	return f.Reason == AgentError || f.Reason == Loop || f.Reason == WrongOID || f.Reason == EarlyEnd
 }
 
 // Passing reports whether the agent may still be asked for other objects after err.

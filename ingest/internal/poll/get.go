@@ -3,8 +3,6 @@ package poll
 import (
 	"slices"
 
-	"github.com/gosnmp/gosnmp"
-
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -27,7 +25,7 @@ func (s *Session) getSome(r *Result, names []oid.OID) {
 	if len(names) > 1 {
 		attempts = max(attempts-1, 1) // the last attempt goes to a smaller request
 	}
-	pdu, fault := s.ask(newRequest(gosnmp.GetRequest, names...), attempts)
+	pdu, fault := s.ask(newRequest(snmp.GetRequest, names...), attempts)
 	culprit := int(pdu.Index) - 1
 	switch {
 	case fault.silent() && len(names) > 1:
@@ -66,15 +64,14 @@ func (s *Session) keep(r *Result, names []oid.OID, answers snmp.Varbinds) {
 	for v := (snmp.Varbind{}); answers.Next(&v); {
 		i := slices.Index(missing, v.Name)
 		if i < 0 {
+			i = slices.Index(missing, v.Name+"\x00") // some agents leave the .0 out of their answers
+		}
+		if i < 0 {
 			continue
 		}
+		v.Name = missing[i]
 		missing = slices.Delete(missing, i, i+1)
-		if v.Name == snmp.SysUpTime && v.Type == snmp.TimeTicks {
-			r.Uptime = Uptime{Ticks: uint32(v.Number), At: s.answered}
-		}
-		if r.admit(&v) && s.spend(r, 1) {
-			r.Scalars = append(r.Scalars, v)
-		}
+		s.addScalar(r, v)
 	}
 	switch {
 	case len(missing) == 0:
@@ -87,6 +84,21 @@ func (s *Session) keep(r *Result, names []oid.OID, answers snmp.Varbinds) {
 	}
 }
 
+func (s *Session) addScalar(r *Result, v snmp.Varbind) {
+	if v.Name == snmp.SysUpTime && v.Type == snmp.TimeTicks {
+		r.Uptime = Uptime{Ticks: uint32(v.Number), At: s.answered}
+	}
+	if r.ScalarTime.IsZero() {
+		r.ScalarTime = s.answered
+	}
+	if v.Type == snmp.Invalid || v.Type == snmp.Null {
+		r.spoilt = append(r.spoilt, v.Name)
+	}
+	if r.admit(&v) && s.spend(r, 1) {
+		r.Scalars = append(r.Scalars, v)
+	}
+}
+
 // Get returns those of the instances that exist.
 func (s *Session) Get(names ...oid.OID) ([]snmp.Varbind, error) {
 	var r Result
@@ -96,7 +108,7 @@ func (s *Session) Get(names ...oid.OID) ([]snmp.Varbind, error) {
 
 // Next returns the first instance after name, or "" at the end of the MIB.
 func (s *Session) Next(name oid.OID) (oid.OID, error) {
-	pdu, fault := s.ask(newRequest(gosnmp.GetNextRequest, name), s.attempts)
+	pdu, fault := s.ask(newRequest(snmp.GetNextRequest, name), s.attempts)
 	var v snmp.Varbind
 	switch {
 	case fault != nil:
@@ -111,4 +123,44 @@ func (s *Session) Next(name oid.OID) (oid.OID, error) {
 		return "", nil
 	}
 	return v.Name, nil
+}
+
+// askEach sends one GET or GETNEXT that the poll can do without, and returns an answer for each name or nothing.
+func (s *Session) askEach(kind snmp.PDUType, names []oid.OID) (answers []snmp.Varbind) {
+	attempts := s.attempts
+	if len(names) > 1 {
+		attempts = max(attempts-1, 1)
+	}
+	pdu, fault := s.ask(newRequest(kind, names...), attempts)
+	for v := (snmp.Varbind{}); fault == nil && pdu.Status == snmp.NoError && pdu.Varbinds.Next(&v); {
+		answers = append(answers, v)
+	}
+	if len(answers) != len(names) {
+		return nil
+	}
+	return answers
+}
+
+// namesAtOnce is how many names such a request may hold.
+func (s *Session) namesAtOnce(most int) int {
+	if z := s.sizer.size(); !z.Narrow {
+		return min(z.Varbinds, most)
+	}
+	return 1
+}
+
+// nextOfEach returns what follows each name. It is the zero varbind where the agent does not say.
+func (s *Session) nextOfEach(names []oid.OID) (all []snmp.Varbind) {
+	for chunk := range slices.Chunk(names, s.namesAtOnce(maxGet)) {
+		answers := s.askEach(snmp.GetNextRequest, chunk)
+		if answers == nil {
+			answers = make([]snmp.Varbind, len(chunk))
+			// A silence ends the asking, or it would cost a timeout for each name.
+			for i, timeouts := 0, s.timeouts; len(chunk) > 1 && i < len(chunk) && s.timeouts-timeouts < s.attempts; i++ {
+				copy(answers[i:], s.askEach(snmp.GetNextRequest, chunk[i:i+1]))
+			}
+		}
+		all = append(all, answers...)
+	}
+	return all
 }

@@ -4,8 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gosnmp/gosnmp"
-
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -63,12 +61,12 @@ func (s *Session) BeginPass(reader MeterReader, ruleSets []uint32) *Fault {
 				return fault
 			}
 		} else if status[row] == notInService { // an earlier registration broke off
-			if fault := s.set(readerCell(readerStatus, row, gosnmp.Integer, active)); fault != nil {
+			if fault := s.set(readerCell(readerStatus, row, snmp.Integer, active)); fault != nil {
 				return fault
 			}
 		}
 		// The meter ignores the value, and writes its own uptime.
-		if fault := s.set(readerCell(readerLastTime, row, gosnmp.TimeTicks, uint32(0))); fault != nil {
+		if fault := s.set(readerCell(readerLastTime, row, snmp.TimeTicks, 0)); fault != nil {
 			return fault
 		}
 	}
@@ -114,15 +112,15 @@ func readerRows(table *Result, owner string) (ours map[uint32]uint32, status map
 
 // register tries both ways to make a row, since an agent need offer only one.
 func (s *Session) register(reader MeterReader, row, ruleSet uint32) *Fault {
-	status := func(value int) gosnmp.SnmpPDU { return readerCell(readerStatus, row, gosnmp.Integer, value) }
-	cells := []gosnmp.SnmpPDU{
-		readerCell(readerTimeout, row, gosnmp.Integer, int(reader.Timeout.Seconds())),
-		readerCell(readerOwner, row, gosnmp.OctetString, reader.Owner),
+	status := func(value uint32) snmp.Varbind { return readerCell(readerStatus, row, snmp.Integer, value) }
+	cells := []snmp.Varbind{
+		readerCell(readerTimeout, row, snmp.Integer, uint32(reader.Timeout.Seconds())),
+		{Name: flowReaderInfoEntry.Child(readerOwner, row), Type: snmp.OctetString, Octets: reader.Owner},
 	}
 	if ruleSet != 0 {
-		cells = append(cells, readerCell(readerRuleSet, row, gosnmp.Integer, int(ruleSet)))
+		cells = append(cells, readerCell(readerRuleSet, row, snmp.Integer, ruleSet))
 	}
-	refusal := s.set(append([]gosnmp.SnmpPDU{status(createAndGo)}, cells...)...)
+	refusal := s.set(append([]snmp.Varbind{status(createAndGo)}, cells...)...)
 	if refusal == nil || s.set(status(createAndWait)) != nil {
 		return refusal
 	}
@@ -133,14 +131,14 @@ func (s *Session) register(reader MeterReader, row, ruleSet uint32) *Fault {
 	return s.set(status(active))
 }
 
-func readerCell[T int | uint32 | string](column, row uint32, kind gosnmp.Asn1BER, value T) gosnmp.SnmpPDU {
-	return gosnmp.SnmpPDU{Name: flowReaderInfoEntry.Child(column, row).String(), Type: kind, Value: value}
+func readerCell(column, row uint32, kind snmp.Type, value uint32) snmp.Varbind {
+	return snmp.Varbind{Name: flowReaderInfoEntry.Child(column, row), Type: kind, Number: uint64(value)}
 }
 
 // set is sent once: a repeated write of flowReaderLastTime would tell the meter
 // that a whole pass had gone by, and let it reclaim flows that are still unread.
-func (s *Session) set(cells ...gosnmp.SnmpPDU) *Fault {
-	pdu, fault := s.ask(request{kind: gosnmp.SetRequest, variables: cells}, 1)
+func (s *Session) set(cells ...snmp.Varbind) *Fault {
+	pdu, fault := s.ask(snmp.PDU{Type: snmp.SetRequest, Varbinds: snmp.EncodeVarbinds(cells...)}, 1)
 	if fault == nil && pdu.Status == snmp.NoError {
 		return nil
 	}

@@ -13,6 +13,8 @@ import (
 type Plan struct {
 	Instances []oid.OID // to GET
 	Tables    []*Table  // to walk; those with one Base are adjacent
+
+	scalars []oid.OID // those of Instances that are a MIB's scalars
 }
 
 // Table is a conceptual row to walk.
@@ -22,6 +24,8 @@ type Table struct {
 
 	columns  []oid.OID // the ones that the profile names; nil for the whole table
 	cuts     []oid.OID // columns at which a whole table divides into lanes
+	readable []uint32  // the numbers of the columns that its MIB defines
+	unknown  bool      // no MIB defines it, so it may be a single value
 	timeMark int       // the position of a TimeFilter in the index
 	opaque   bool      // a subtree that need not be a table
 }
@@ -41,6 +45,10 @@ func NewPlan(catalog *mib.Catalog, objects []oid.OID) *Plan {
 	p.Instances = slices.DeleteFunc(p.Instances, func(name oid.OID) bool {
 		return slices.ContainsFunc(p.Tables, func(t *Table) bool { return t.covers(name) })
 	})
+	p.scalars = slices.DeleteFunc(slices.Clone(p.Instances), func(name oid.OID) bool {
+		known := catalog.Lookup(name)
+		return known == nil || known.Kind != mib.Scalar || name != known.OID.Child(0)
+	})
 	order := map[oid.OID]int{}
 	for i, t := range slices.Backward(p.Tables) {
 		order[t.Base] = i
@@ -50,7 +58,7 @@ func NewPlan(catalog *mib.Catalog, objects []oid.OID) *Plan {
 	})
 	// A time mark is a sysUpTime, so it is read first, and exported with the rest.
 	if p.TimeFiltered() && !slices.Contains(p.Instances, snmp.SysUpTime) {
-		p.Instances = slices.Insert(p.Instances, 0, snmp.SysUpTime)
+		p.Instances, p.scalars = slices.Insert(p.Instances, 0, snmp.SysUpTime), append(p.scalars, snmp.SysUpTime)
 	}
 	return p
 }
@@ -126,7 +134,7 @@ func (p *Plan) addTable(row *mib.Object, column oid.OID) {
 }
 
 func newTable(row *mib.Object) *Table {
-	t := &Table{Entry: row.OID, Base: row.OID, columns: []oid.OID{}, timeMark: noTimeMark}
+	t := &Table{Entry: row.OID, Base: row.OID, columns: []oid.OID{}, timeMark: noTimeMark, unknown: row.Kind != mib.Row}
 	if row.Augments != nil {
 		t.Base = row.Augments.OID
 	}
@@ -140,6 +148,10 @@ func newTable(row *mib.Object) *Table {
 		}
 	}
 	readable := slices.DeleteFunc(slices.Clone(row.Columns), func(c *mib.Object) bool { return !c.Readable })
+	for _, column := range readable {
+		_, number := column.OID.Parent()
+		t.readable = append(t.readable, number)
+	}
 	// Each lane overshoots its end, so narrow tables get fewer.
 	for lanes, i := min(maxLanes, len(readable)/4), 1; i < lanes; i++ {
 		t.cuts = append(t.cuts, readable[i*len(readable)/lanes].OID)
@@ -147,7 +159,7 @@ func newTable(row *mib.Object) *Table {
 	return t
 }
 
-// spans divides the table among lanes. Together they cover the whole entry, so
+// spans divides the table among the walker's lanes. Together they cover the whole entry, so
 // columns that the catalog doesn't know are read too.
 func (t *Table) spans(unsplit bool) (spans []*span) {
 	for _, column := range t.columns {

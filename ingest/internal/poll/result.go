@@ -16,6 +16,8 @@ type Result struct {
 	Scalars []snmp.Varbind
 	Tables  []Rows
 	Uptime  Uptime
+	// ScalarTime is when the scalars were read.
+	ScalarTime time.Time
 	// Time is when the last answer came. It is zero if none did.
 	Time time.Time
 	// Faults made the poll partial. Warnings cost it nothing.
@@ -23,8 +25,10 @@ type Result struct {
 	// Unreadable and Null count the instances that came without a usable value.
 	Unreadable, Null int
 
-	failures int // which goes on counting past maxFaults
-	aborted  bool
+	failures  int // which goes on counting past maxFaults
+	aborted   bool
+	unchanged bool      // a table has rows, though perhaps none that changed
+	spoilt    []oid.OID // the scalars that came without a usable value
 }
 
 // Rows is the varbinds of one table.
@@ -34,6 +38,15 @@ type Rows struct {
 	Runs [][]snmp.Varbind
 	// Empty says that the whole table was walked, and has no row.
 	Empty bool
+	// Bands says when the rows were read, in the order of their indexes. Rows
+	// beyond the last band belong to it.
+	Bands []Band
+}
+
+// Band is rows that were read together: those after the band before it, up to Last.
+type Band struct {
+	Last oid.Suffix
+	At   time.Time
 }
 
 // Uptime is a reading of sysUpTime.

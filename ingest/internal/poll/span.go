@@ -15,6 +15,7 @@ type span struct {
 	// columns says that root's children are columns, so that a fault in one can
 	// be stepped over to reach the next.
 	columns bool
+	column  oid.OID // where root is only a part of one
 
 	cursor   oid.OID
 	varbinds []snmp.Varbind // in the order they came, with or without values
@@ -23,7 +24,10 @@ type span struct {
 	progress bool // in the present answer
 	stumbles int  // faults since the last progress
 
+	stamps []stamp // when the walker got the varbinds
+
 	done, faulty bool
+	atEnd        bool // the agent said that the MIB ends here, which is yet to be checked
 	// first and beyond are the first name that the agent gave and the one that
 	// ended the span; either is empty at the end of the MIB.
 	first, beyond oid.OID
@@ -34,17 +38,22 @@ func newSpan(root oid.OID, columns bool) *span {
 	return &span{root: root, from: root, cursor: root, columns: columns}
 }
 
+// holds reports whether a name is in the subtree, and not past the span's end.
+func (sp *span) holds(name oid.OID) bool {
+	return name.Under(sp.root) && (sp.to == "" || oid.Compare(name, sp.to) < 0)
+}
+
 // take is given the agent's answers in order. It returns a fault if one is wrong.
 func (sp *span) take(v *snmp.Varbind) *Fault {
 	if v.Type == snmp.EndOfMibView {
-		sp.done = true
+		sp.done, sp.atEnd = true, true
 		return nil
 	}
 	if sp.first == "" {
 		sp.first = v.Name
 	}
 	forward := oid.Compare(v.Name, sp.cursor) > 0
-	if !v.Name.Under(sp.root) || (sp.to != "" && oid.Compare(v.Name, sp.to) >= 0) {
+	if !sp.holds(v.Name) {
 		if sp.done, sp.beyond = true, v.Name; !forward {
 			sp.strayed, sp.faulty = true, true
 			return faultf(WrongOID, "the device answered a walk at %s with %s, which comes before it", sp.cursor, v.Name)
@@ -59,7 +68,7 @@ func (sp *span) take(v *snmp.Varbind) *Fault {
 		return nil
 	}
 	if n := len(sp.varbinds); n == cap(sp.varbinds) {
-		sp.varbinds = slices.Grow(sp.varbinds, max(n, 32)) // append alone would copy a long walk five times over
+		sp.varbinds = slices.Grow(sp.varbinds, max(n, 16)) // append alone would copy a long walk five times over
 	}
 	sp.varbinds, sp.progress, sp.stumbles = append(sp.varbinds, *v), true, 0
 	return nil

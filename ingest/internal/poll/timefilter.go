@@ -1,34 +1,37 @@
 package poll
 
 import (
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/internal/snmp"
 )
 
 // flowDataEntry is 1.3.6.1.2.1.40.2.1.1.
 const flowDataEntry oid.OID = "\x2b\x06\x01\x02\x01\x28\x02\x01\x01"
 
-// timeMark returns the TimeFilter value to ask for. A device that has been up
-// for less time than has passed since the last poll has rebooted or wrapped,
+// Restarted reports whether sysUpTime has begun again between two readings. A
+// device that has been up for less time than has passed has rebooted or wrapped,
 // even if its sysUpTime has already overtaken the old one.
-func timeMark(since, now Uptime) uint32 {
-	if since.At.IsZero() || now.At.IsZero() || now.Ticks < since.Ticks {
-		return 0
-	}
+func Restarted(since, now Uptime) bool {
 	passed := now.At.Sub(since.At)
-	if drift := passed/1000 + 500*time.Millisecond; time.Duration(now.Ticks)*10*time.Millisecond < passed+drift {
+	drift := passed/1000 + 500*time.Millisecond
+	return now.Ticks < since.Ticks || time.Duration(now.Ticks)*10*time.Millisecond < passed+drift
+}
+
+// timeMark returns the TimeFilter value to ask for.
+func timeMark(since, now Uptime) uint32 {
+	if since.At.IsZero() || now.At.IsZero() || Restarted(since, now) {
 		return 0
 	}
 	return since.Ticks
 }
 
-// walkChanged reads the rows under one time mark (RFC 4502 section 4). It
+// readChanged reads the rows under one time mark (RFC 4502 section 4). It
 // returns nil for an agent that uses the mark as a plain index, whose table
-// must be walked whole.
-func (s *Session) walkChanged(r *Result, t *Table, mark uint32, beforeFlows func([]uint32) *Fault) []*span {
+// must be read whole.
+func (s *Session) readChanged(r *Result, t *Table, mark uint32, beforeFlows func([]uint32) *Fault) *reading {
 	stems, plain := s.stems(r, t)
 	if plain {
 		return nil
@@ -38,39 +41,82 @@ func (s *Session) walkChanged(r *Result, t *Table, mark uint32, beforeFlows func
 			r.Warnings = append(r.Warnings, warning)
 		}
 	}
-	if len(stems) == 0 {
-		return []*span{}
+	if len(stems) == 0 || r.aborted {
+		return &reading{spans: [][]*span{nil}}
 	}
 	// Many agents give every row the mark 0, and no other. A true filter has each under 1 too.
-	if mark > 1 && !r.aborted {
-		if name, _ := s.Next(stems[0].Child(1)); !name.Under(stems[0].Child(1)) {
-			mark = 0
-		}
+	if later := s.laterMarks(stems[0]); len(later) == 0 {
+		mark = 0
+	} else if s.hidden(stems[0], 0, later...) {
+		return nil
 	}
-	walk := func(stems []oid.OID) []*span {
-		return s.walkAll(r, func(bool) (spans []*span) {
-			for _, stem := range stems {
-				spans = append(spans, newSpan(stem.Child(mark), false))
-			}
-			return spans
-		})
+	room, before := s.room, *r
+	got := s.readBulkFlows(r, t, stems, mark)
+	if got == nil {
+		got = s.readUnder(r, t, stems, mark)
 	}
-	column, _ := stems[0].After(t.Entry).Next()
-	first := 1
-	for first < len(stems) && stems[first].Under(t.Entry.Child(column)) {
-		first++
-	}
-	room := s.room
-	spans := walk(stems[:first])
-	spans = append(spans, walk(stems[first:])...)
+	spans, first := got.spans[0], firstColumn(t, stems)
 	for i, sp := range spans {
-		if !r.aborted && newRowFollows(sp, stems[i], mark) {
-			s.room = room
+		if !r.aborted && newRowFollows(sp, stems[i]) && s.hidden(stems[i], mark, sp.beyond) {
+			s.room, *r = room, before
 			return nil
 		}
 	}
+	r.unchanged = true
 	s.completeLate(r, t.Entry, spans[:first], spans[first:])
+	return got
+}
+
+// firstColumn returns how many of the stems are of the first column.
+func firstColumn(t *Table, stems []oid.OID) (n int) {
+	column, _ := stems[0].After(t.Entry).Next()
+	for n < len(stems) && stems[n].Under(t.Entry.Child(column)) {
+		n++
+	}
+	return n
+}
+
+func (t *Table) spansUnder(stems []oid.OID, mark uint32) (spans []*span) {
+	for _, stem := range stems {
+		sp := newSpan(stem.Child(mark), false)
+		sp.column = stem[:len(stem)-len(t.RowOf(stem))]
+		spans = append(spans, sp)
+	}
 	return spans
+}
+
+// sideBySide groups the stems' spans by the index before the time mark, in its order.
+func sideBySide(t *Table, stems []oid.OID, spans []*span) (groups [][]*lane) {
+	byIndex := map[oid.Suffix][]*lane{}
+	for i, stem := range stems {
+		index := t.RowOf(stem)
+		byIndex[index] = append(byIndex[index], &lane{span: spans[i], table: t})
+	}
+	for _, index := range slices.SortedFunc(maps.Keys(byIndex), oid.Compare) {
+		groups = append(groups, byIndex[index])
+	}
+	return groups
+}
+
+// readUnder gives a span for each stem.
+func (s *Session) readUnder(r *Result, t *Table, stems []oid.OID, mark uint32) *reading {
+	byRows := func() (*reading, bool) {
+		got := &reading{spans: [][]*span{t.spansUnder(stems, mark)}}
+		for _, lanes := range sideBySide(t, stems, got.spans[0]) {
+			w, ok := s.readRows(r, lanes)
+			if got.bands = append(got.bands, w.bands...); !ok {
+				return got, false
+			}
+		}
+		return got, true
+	}
+	walk := func(stems []oid.OID) []*span {
+		return s.walkAll(r, t, func(bool) []*span { return t.spansUnder(stems, mark) })
+	}
+	return s.readEitherWay(r, []*Table{t}, byRows, func(*Table) []*span {
+		first := firstColumn(t, stems)
+		return append(walk(stems[:first]), walk(stems[first:])...)
+	})
 }
 
 // completeLate gets the missing cells of rows that changed, and so came into view,
@@ -119,50 +165,4 @@ func ruleSetsOf(stems []oid.OID) (ruleSets []uint32) {
 		}
 	}
 	return ruleSets
-}
-
-// stems finds each OID that a time mark follows: a column, and any index before
-// the mark. It skips from one to the next without reading the rows between.
-func (s *Session) stems(r *Result, t *Table) (stems []oid.OID, plain bool) {
-	for cursor := t.Entry; !r.aborted; {
-		name, err := s.Next(cursor)
-		if err != nil {
-			s.fail(r, AsFault(err))
-		}
-		if !name.Under(t.Entry) {
-			return stems, false
-		}
-		arcs, position := name.After(t.Entry).Arcs(), t.timeMark
-		if t.Entry == flowDataEntry && len(arcs) >= 3 {
-			position = len(arcs) - 3 // either edition ends with the mark and the flow's number
-		}
-		// With a true TimeFilter, the first instance of any row has the mark 0.
-		if len(arcs) < position+2 || arcs[position+1] != 0 || oid.Compare(name, cursor) <= 0 {
-			return nil, true
-		}
-		stem := t.Entry.Child(arcs[:position+1]...)
-		if t.covers(stem) {
-			stems = append(stems, stem)
-		}
-		parent, last := stem.Parent()
-		if cursor = parent.Child(last + 1); last+1 == 0 {
-			cursor = stem.Child(last)
-		}
-		s.spend(r, 1)
-	}
-	return stems, false
-}
-
-// newRowFollows reports whether the span ended at a row that a true TimeFilter
-// would have given under our mark too. A row under the very next mark may just
-// have changed during the walk.
-func newRowFollows(sp *span, stem oid.OID, mark uint32) bool {
-	if !sp.beyond.Under(stem) {
-		return false
-	}
-	later, row := sp.beyond.After(stem).Next()
-	if later == mark+1 && len(sp.varbinds) > 0 {
-		return false
-	}
-	return !slices.ContainsFunc(sp.varbinds, func(v snmp.Varbind) bool { return v.Name.After(sp.root) == row })
 }

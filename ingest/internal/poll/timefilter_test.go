@@ -97,11 +97,12 @@ func TestAFlowThatChangesDuringTheWalkIsWhole(t *testing.T) {
 		since := Uptime{m.Uptime(), time.Now()}
 		m.Put(2, flow(2))
 		r := newRig(t, m, func(request *snmp.Message, response *snmp.PDU) bool {
-			if request.PDU.Type == snmp.GetBulkRequest && holds(&request.PDU, flowDataEntry.Child(18)) {
+			if request.PDU.Type == snmp.GetBulkRequest && holds(&request.PDU, flowDataEntry.Child(14)) {
 				m.Count(1, meter.Counts{ToPDUs: 1})
 			}
 			return true
 		})
+		r.MaxRepetitions = 2 // so that a row takes several requests
 		if got := cellsByFlow(t, r.open().Poll(planOf(flowDataEntry), Options{Since: since})); got[1] != got[2] || got[2] < 20 {
 			t.Errorf("the flows have these numbers of cells: %v", got)
 		}
@@ -111,7 +112,7 @@ func TestAFlowThatChangesDuringTheWalkIsWhole(t *testing.T) {
 func TestATimeMarkUsedAsAPlainIndexHidesNoRow(t *testing.T) {
 	nlHostEntry := oid.MustParse("1.3.6.1.2.1.16.14.2.1") // its index is a number, the mark, and more
 	uptime := simulate.Number(snmp.SysUpTime, snmp.TimeTicks, hour)
-	for _, marks := range [][]uint32{{0, 0, 0}, {0, 500, 9000}, {70, 500, 9000}} {
+	for _, marks := range [][]uint32{{0, 0, 0}, {0, 500, 9000}, {70, 500, 9000}, {0, 1, 500}, {0, 1, 2}, {0, hour - 100, hour - 99}} {
 		cells := []snmp.Varbind{uptime}
 		for i, mark := range marks {
 			for column := uint32(3); column < 6; column++ {
@@ -123,6 +124,21 @@ func TestATimeMarkUsedAsAPlainIndexHidesNoRow(t *testing.T) {
 			expect(t, r.open().Poll(planOf(nlHostEntry), Options{Since: since}), cells)
 		}
 	}
+}
+
+func TestARowUnderTwoPlainTimeMarksHidesNoOther(t *testing.T) {
+	fdbID := oid.MustParse("1.3.6.1.2.1.17.7.1.4.2.1.3")
+	cells := []snmp.Varbind{simulate.Number(snmp.SysUpTime, snmp.TimeTicks, hour)}
+	for _, index := range [][]uint32{{0, 10}, {1, 10}, {500, 30}} {
+		cells = append(cells, simulate.Number(fdbID.Child(index...), snmp.Gauge32, 7))
+	}
+	eachVersion(t, func(t *testing.T, version snmp.Version) {
+		r := newRig(t, among(cells...), nil)
+		r.access.Version = version
+		for _, since := range []Uptime{{}, {hour - 100, time.Now()}} {
+			expect(t, r.open().Poll(planOf(fdbID), Options{Since: since}), cells)
+		}
+	})
 }
 
 // pass polls a meter as a registered reader.
@@ -158,7 +174,7 @@ func TestAReaderRegistersOnceEvenBeforeTheFirstFlow(t *testing.T) {
 	eachMeter(t, func(t *testing.T, c meter.Config, m *meter.Meter) {
 		r := newRig(t, m, nil)
 		for passes := 1; passes <= 3; passes++ {
-			if result := pass(r); len(result.Warnings) > 0 {
+			if result := pass(r); slices.ContainsFunc(result.Warnings, func(f *Fault) bool { return f.Reason != NoObjects }) {
 				t.Fatal(result.Warnings)
 			}
 			expectReaders(t, c, m, passes)

@@ -1,9 +1,8 @@
 package poll
 
 import (
+	"cmp"
 	"fmt"
-
-	"github.com/gosnmp/gosnmp"
 
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -14,11 +13,13 @@ import (
 const (
 	contextCounters       oid.OID = "\x2b\x06\x01\x06\x03\x0c\x01"         // 1.3.6.1.6.3.12.1: unavailable and unknown contexts
 	unknownSecurityModels oid.OID = "\x2b\x06\x01\x06\x03\x0b\x02\x01\x01" // 1.3.6.1.6.3.11.2.1.1
+	unknownPDUHandlers    oid.OID = "\x2b\x06\x01\x06\x03\x0b\x02\x01\x03" // 1.3.6.1.6.3.11.2.1.3
+	proxyDrops            oid.OID = "\x2b\x06\x01\x02\x01\x0b\x20"         // 1.3.6.1.2.1.11.32
 )
 
 // askV3 follows the agent through a restart or a new engine ID. That takes up
 // to two more requests: one to learn the engine, and one to learn its time.
-func (s *Session) askV3(r request, context string, attempts int) (pdu snmp.PDU, fault *Fault) {
+func (s *Session) askV3(r snmp.PDU, context string, attempts int) (pdu snmp.PDU, fault *Fault) {
 	for range 3 {
 		keys := s.agent.keysFor(s.access.User)
 		if keys == nil {
@@ -46,11 +47,10 @@ func (s *Session) askV3(r request, context string, attempts int) (pdu snmp.PDU, 
 
 // discover learns the engine's ID and clock (RFC 3414 section 4).
 func (s *Session) discover(attempts int) *Fault {
-	packet := newRequest(gosnmp.GetRequest).packet(snmp.V3)
-	packet.MsgID, packet.MsgFlags, packet.MsgMaxSize = newID(), gosnmp.Reportable, maxMessage
-	packet.SecurityModel, packet.SecurityParameters = gosnmp.UserSecurityModel, &gosnmp.UsmSecurityParameters{}
-	m, fault := s.exchange(packet, attempts, func(m *snmp.Message, _ []byte) bool {
-		return m.Version == snmp.V3 && uint32(m.ID) == packet.MsgID
+	request := s.newMessage(newRequest(snmp.GetRequest))
+	s.request = request.Append(s.request[:0])
+	m, fault := s.exchange(snmp.GetRequest, attempts, func(m *snmp.Message, _ []byte) bool {
+		return m.Version == snmp.V3 && (m.ID == request.ID || m.ID == request.ID&0xffff)
 	})
 	if fault != nil {
 		return fault
@@ -63,14 +63,20 @@ func (s *Session) discover(attempts int) *Fault {
 
 const maxMessage = 65507
 
-func (s *Session) askEngine(r request, keys *usm.Keys, context string, attempts int) (pdu snmp.PDU, again bool, fault *Fault) {
-	packet := r.packet(snmp.V3)
-	packet.MsgID, packet.MsgFlags, packet.MsgMaxSize = newID(), gosnmp.SnmpV3MsgFlags(keys.User.Level|snmp.Reportable), maxMessage
-	packet.SecurityModel, packet.SecurityParameters = gosnmp.UserSecurityModel, s.agent.parameters(keys)
-	packet.ContextEngineID, packet.ContextName = keys.EngineID, context
-	m, fault := s.exchange(packet, attempts, func(m *snmp.Message, datagram []byte) bool {
-		return m.Version == snmp.V3 && uint32(m.ID) == packet.MsgID && s.verify(m, datagram, keys) &&
-			(m.PDU.Type == snmp.Report || (m.PDU.Type == snmp.Response && uint32(m.PDU.RequestID) == packet.RequestID))
+func (s *Session) newMessage(r snmp.PDU) snmp.Message {
+	r.RequestID = s.newID()
+	return snmp.Message{Version: snmp.V3, ID: s.newID(), MaxSize: maxMessage, Flags: snmp.Reportable, PDU: r}
+}
+
+func (s *Session) askEngine(r snmp.PDU, keys *usm.Keys, context string, attempts int) (pdu snmp.PDU, again bool, fault *Fault) {
+	request := s.newMessage(r)
+	request.Flags |= keys.User.Level
+	request.USM = s.agent.parameters()
+	request.ContextEngineID, request.ContextName = cmp.Or(s.agent.ContextEngineID, keys.EngineID), context
+	s.request = keys.Seal(s.request[:0], request)
+	m, fault := s.exchange(r.Type, attempts, func(m *snmp.Message, datagram []byte) bool {
+		return m.Version == snmp.V3 && (m.ID == request.ID || m.ID == request.ID&0xffff) && s.verify(m, datagram, keys) &&
+			(m.PDU.Type == snmp.Report || (m.PDU.Type == snmp.Response && s.echoes(m.PDU.RequestID, request.PDU.RequestID)))
 	})
 	switch {
 	case fault != nil:
@@ -82,7 +88,7 @@ func (s *Session) askEngine(r request, keys *usm.Keys, context string, attempts 
 		s.agent.doubt()
 		s.ignore(refusalFault(usm.NotInTimeWindow, keys.User))
 		return pdu, true, s.ignored
-	case m.ContextName != context:
+	case m.ContextName != context, s.agent.ContextEngineID != "" && m.ContextEngineID != s.agent.ContextEngineID:
 		return pdu, false, faultf(UnknownContext, "the device answered for another context than it was asked") // RFC 3412 section 7.2, step 12b
 	}
 	return m.PDU, false, nil
@@ -128,6 +134,8 @@ func (s *Session) reported(m *snmp.Message, keys *usm.Keys) (again bool, fault *
 		return false, refusalFault(refusal, keys.User)
 	case counter.Name.Under(unknownSecurityModels):
 		return false, faultf(SecurityModel, "wrong security model: the device does not take USM")
+	case s.agent.ContextEngineID != "" && (counter.Name.Under(unknownPDUHandlers) || counter.Name.Under(proxyDrops)):
+		return false, faultf(UnknownContext, "the proxy does not reach the engine %x: check context_engine_id", s.agent.ContextEngineID)
 	case counter.Name.Under(contextCounters):
 		return false, faultf(UnknownContext, "the device has no context %q", s.access.Context)
 	}
@@ -140,8 +148,8 @@ func refusalFault(r usm.Refusal, u *usm.User) *Fault {
 		usm.NotInTimeWindow:  "not in time window: the device's engine boots and time do not hold steady, or its answer is a replay",
 		usm.UnknownUser:      fmt.Sprintf("unknown user: the device does not know %q", u.User),
 		usm.UnknownEngineID:  "unknown engine ID: the device does not keep to the one it announced",
-		usm.WrongDigest:      "wrong auth key: authentication failed, so check auth and auth_password",
-		usm.DecryptionError:  "wrong priv key: decryption failed, so check priv and priv_password" + u.PrivHint(),
+		usm.WrongDigest:      "wrong auth key: authentication failed, so check auth and " + u.AuthSetting(),
+		usm.DecryptionError:  "wrong priv key: decryption failed, so check priv and " + u.PrivSetting() + u.PrivHint(),
 	}[r]}
 }
 
@@ -153,7 +161,7 @@ func (s *Session) explainV3(f *Fault) *Fault {
 		return faultf(Timeout, "%s: the device is down or unreachable, or does not speak SNMPv3", f.Detail)
 	}
 	try := func(context string) *Fault {
-		_, fault := s.askV3(newRequest(gosnmp.GetRequest, snmp.SysUpTime), context, 1)
+		_, fault := s.askV3(newRequest(snmp.GetRequest, snmp.SysUpTime), context, 1)
 		return fault
 	}
 	fault := try("")
@@ -162,9 +170,11 @@ func (s *Session) explainV3(f *Fault) *Fault {
 		return faultf(UnknownContext, "the device answers in its default context, but not in %q: check that the context exists", s.access.Context)
 	case fault == nil:
 		return f
+	case fault.Reason == Timeout && s.agent.ContextEngineID != "":
+		return faultf(Timeout, "%s: the proxy answers discovery and nothing else, so check context_engine_id, the agent behind it, and any priv key", f.Detail)
 	case fault.Reason == Timeout && s.access.User.Level == snmp.Level:
 		return faultf(usm.DecryptionError.Reason(),
-			"wrong priv key, most likely: the device answers discovery but no encrypted request, so check priv and priv_password%s", s.access.User.PrivHint())
+			"wrong priv key, most likely: the device answers discovery but no encrypted request, so check priv and %s%s", s.access.User.PrivSetting(), s.access.User.PrivHint())
 	}
 	return fault
 }

@@ -3,33 +3,30 @@ package poll
 import (
 	"slices"
 
-	"github.com/gosnmp/gosnmp"
-
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
-// carefulSteps is how many single GETNEXTs follow an error before the walk speeds up again.
-const carefulSteps = 32
+const (
+	// carefulSteps is how many single GETNEXTs follow an error before the walk speeds up again.
+	carefulSteps = 32
+	// maxLanes is how many spans the walker takes side by side.
+	maxLanes = 4
+)
 
-// walker walks several spans side by side, and asks for less when the agent needs it.
+// walker goes through spans from one end to the other, and gets past what an agent does wrong.
 type walker struct {
 	*Session
 	result  *Result
-	sizes   []size
-	step    int
 	careful int
 	narrow  bool // one lane at a time
-	// probing says that the last request met silence, and this one is the smallest.
-	// misses counts the large requests in a row that met silence.
-	probing bool
-	misses  int
+	weight  int  // how many ordinary varbinds each of these is as large as
 }
 
 // walkAll reads the spans that divide gives it, and reads them again in one lane
 // if side by side they can't be trusted.
-func (s *Session) walkAll(r *Result, divide func(unsplit bool) []*span) []*span {
-	_, unsplit := s.agent.habits()
+func (s *Session) walkAll(r *Result, t *Table, divide func(unsplit bool) []*span) []*span {
+	unsplit := s.avoids(noLanes, t.Entry)
 	spans, room, before := divide(unsplit), s.room, *r
 	s.walk(r, spans, unsplit)
 	if unsplit || len(spans) < 2 || r.aborted || joined(spans) {
@@ -37,31 +34,29 @@ func (s *Session) walkAll(r *Result, divide func(unsplit bool) []*span) []*span 
 	}
 	spans, s.room, *r = divide(true), room, before
 	if s.walk(r, spans, true); !r.aborted && joined(spans) {
-		s.agent.learn(0, true)
+		s.avoid(noLanes, t.Entry)
 	}
 	return spans
 }
 
 func (s *Session) walk(r *Result, spans []*span, narrow bool) {
-	w := walker{Session: s, result: r, sizes: s.agent.ladder(s.access.Version), narrow: narrow}
-	w.step, _ = s.agent.habits()
-	w.step = min(w.step, len(w.sizes)-1)
-	for pending := slices.Clone(spans); len(pending) > 0 && !r.aborted; {
-		z := w.sizes[w.step]
-		if w.careful > 0 || w.probing {
+	(&walker{Session: s, result: r, narrow: narrow, weight: 1}).run(spans)
+}
+
+func (w *walker) run(spans []*span) {
+	for pending := slices.Clone(spans); len(pending) > 0 && !w.result.aborted; {
+		z := w.sizer.size()
+		if w.careful > 0 {
 			z = smallest
-		} else if w.narrow {
-			z.lanes = 1
 		}
-		// Agents share a limit of their own among the lanes, and snmpsim never
-		// answers again if it does not divide evenly.
-		if z.lanes = min(z.lanes, len(pending)); z.lanes == 3 {
-			z.lanes = 2
+		lanes := powerOfTwoUpTo(min(maxLanes, z.Varbinds, len(pending))) // see evenLimit
+		if z.Narrow || w.narrow {
+			lanes = 1
 		}
-		w.page(pending[:z.lanes], z)
+		w.page(pending[:lanes], min(z.Repetitions, max(z.Varbinds/lanes/w.weight, 1)))
 		// Only the lanes just used can have ended, so only they are looked at.
-		open := slices.DeleteFunc(pending[:z.lanes], func(sp *span) bool { return sp.done })
-		if ended := z.lanes - len(open); ended > 0 {
+		open := slices.DeleteFunc(pending[:lanes], func(sp *span) bool { return sp.done })
+		if ended := lanes - len(open); ended > 0 {
 			copy(pending[ended:], open)
 			pending, w.careful = pending[ended:], 0
 		}
@@ -71,61 +66,36 @@ func (s *Session) walk(r *Result, spans []*span, narrow bool) {
 	}
 }
 
-func (w *walker) page(lanes []*span, z size) {
+func (w *walker) page(lanes []*span, repetitions int) {
 	var cursors [maxLanes]oid.OID
 	for i, sp := range lanes {
 		cursors[i] = sp.cursor
 	}
-	r := newRequest(gosnmp.GetNextRequest, cursors[:len(lanes)]...)
-	if z.repetitions > 0 {
-		r.kind, r.repetitions = gosnmp.GetBulkRequest, z.repetitions
-	}
-	pdu, fault := w.ask(r, w.attemptsFor(z))
-	// The agent is alive. Its size is blamed only after a second silence, or a lossy
-	// link would bring every device down to GETNEXT.
-	if w.probing && fault == nil && w.misses > 1 {
-		w.shrink()
-	} else if z != smallest && fault == nil {
-		w.misses = 0
-	}
-	w.probing, w.careful = false, max(w.careful-1, 0)
+	single := len(lanes) == 1 && repetitions == 0
+	pdu, again, fault := w.askOnward(cursors[:len(lanes)], repetitions)
+	w.careful = max(w.careful-1, 0)
 	switch {
-	case fault.silent() && z != smallest:
-		w.probing = true
-		w.misses++
+	case again:
 	case fault != nil:
 		w.stumble(lanes[0], fault)
 		lanes[0].done = true
 	case pdu.Status == snmp.NoError && pdu.Varbinds != "":
-		w.deal(lanes, pdu.Varbinds, z)
-	case z != smallest && (pdu.Status == snmp.TooBig || pdu.Status == snmp.NoError):
-		w.shrink()
+		w.deal(lanes, pdu.Varbinds, single)
 	case len(lanes) > 1:
 		w.narrow = true // so that one lane's trouble does not slow the others to single steps
-	case z != smallest:
+	case !single:
 		w.careful = carefulSteps // to find which object it is, and keep all before it
 	case pdu.Status == snmp.NoSuchName:
-		lanes[0].done = true // SNMPv1's end of the MIB
+		lanes[0].done, lanes[0].atEnd = true, true // SNMPv1's end of the MIB
 	default:
 		w.stumble(lanes[0], w.statusFault(pdu.Status, lanes[0].cursor))
 	}
-}
-
-// attemptsFor gives the last attempt of a large request to the smallest one, so
-// that a dead device costs no more time than the target's retries allow.
-func (w *walker) attemptsFor(z size) int {
-	switch {
-	case w.probing && w.answered.IsZero(), w.misses > 0 && z != smallest:
-		return 1
-	case z != smallest:
-		return max(w.attempts-1, 1)
+	for _, sp := range lanes {
+		if !w.result.aborted {
+			w.resume(sp)
+		}
+		sp.stamp(w.answered)
 	}
-	return w.attempts
-}
-
-func (w *walker) shrink() {
-	w.step = min(w.step+1, len(w.sizes)-1)
-	w.agent.learn(w.step, false)
 }
 
 // stumble names a fault once, however many steps it takes to get past it.
@@ -137,7 +107,7 @@ func (w *walker) stumble(sp *span, f *Fault) {
 }
 
 // deal hands an answer's varbinds to the lanes in turn (RFC 3416 section 4.2.3).
-func (w *walker) deal(lanes []*span, answers snmp.Varbinds, z size) {
+func (w *walker) deal(lanes []*span, answers snmp.Varbinds, single bool) {
 	for _, sp := range lanes {
 		sp.progress = false
 	}
@@ -163,7 +133,7 @@ func (w *walker) deal(lanes []*span, answers snmp.Varbinds, z size) {
 	for _, sp := range lanes[:min(dealt, len(lanes))] {
 		switch {
 		case sp.done || sp.progress:
-		case z != smallest:
+		case !single:
 			w.careful = carefulSteps // some agents loop only in GETBULK
 		default:
 			w.stumble(sp, faultf(Loop, "the device goes round in a loop at %s", sp.cursor))

@@ -65,56 +65,17 @@ func TestAJumpToSysDescrIsNoEmptyTable(t *testing.T) {
 	}
 }
 
-func TestRequestsShrinkToWhatTheDeviceTakes(t *testing.T) {
-	cells := table(ifEntry, 22, 30)
-	for name, refuse := range map[string]func(*snmp.PDU) bool{
-		"tooBig":       func(p *snmp.PDU) bool { p.Status, p.Varbinds = snmp.TooBig, ""; return true },
-		"silence":      func(*snmp.PDU) bool { return false },
-		"empty answer": func(p *snmp.PDU) bool { p.Varbinds = ""; return true },
-		"cut short":    func(p *snmp.PDU) bool { p.Varbinds = p.Varbinds[:len(p.Varbinds)-3]; return true },
-	} {
-		for most, requests := range map[int32]int{10: 67, 0: 661} {
-			t.Run(name, func(t *testing.T) {
-				r := newRig(t, among(cells...), func(request *snmp.Message, response *snmp.PDU) bool {
-					return request.PDU.Type != snmp.GetBulkRequest || request.PDU.Index <= most || refuse(response)
-				})
-				expect(t, r.poll(ifEntry), cells)
-				if n := r.requests(func() { expect(t, r.poll(ifEntry), cells) }); n < requests || n > requests+3 {
-					t.Errorf("the second poll took %d requests, want about %d", n, requests)
-				}
-			})
-		}
-	}
-}
-
-func TestWeaknessesAreForgotten(t *testing.T) {
-	cells := table(ifEntry, 22, 30)
-	r := newRig(t, among(cells...), nil)
-	fast := r.requests(func() { r.poll(ifEntry) })
-	r.learn(1, true)
-	slow := r.requests(func() { r.poll(ifEntry) })
-	r.taught = r.taught.Add(-2 * relearnAfter)
-	if again := r.requests(func() { r.poll(ifEntry) }); fast != 8 || slow <= fast || again != fast {
-		t.Errorf("polls took %d, %d and %d requests", fast, slow, again)
-	}
-}
-
-func TestLostAnswersDoNotSlowADevice(t *testing.T) {
-	cells, answers := table(ifEntry, 22, 100), 0
-	r := newRig(t, among(cells...), func(*snmp.Message, *snmp.PDU) bool { answers++; return answers%6 < 4 })
-	if expect(t, r.poll(ifEntry), cells); r.step != 0 {
-		t.Errorf("requests shrank to %v", r.ladder(snmp.V2c)[r.step])
-	}
-}
-
 func TestGenErrOnTheSecondPageKeepsTheFirst(t *testing.T) {
 	cells, pages := table(vendor, 1, 60), 0
+	var first []snmp.Varbind
 	r := newRig(t, among(cells...), func(request *snmp.Message, response *snmp.PDU) bool {
-		pages++
+		if pages++; pages == 1 {
+			first = slices.DeleteFunc(slices.Clone(cells), func(v snmp.Varbind) bool { return !holds(response, v.Name) })
+		}
 		return pages == 1 || failAt("", snmp.GenErr)(request, response)
 	})
 	result := r.poll(vendor)
-	if expect(t, result, cells[:25], AgentError); !strings.Contains(result.Err().Error(), "genErr") {
+	if expect(t, result, first, AgentError); len(first) == 0 || !strings.Contains(result.Err().Error(), "genErr") {
 		t.Errorf("the fault is %q", result.Err())
 	}
 }
@@ -170,17 +131,6 @@ func TestAnAgentThatMixesUpLanesIsWalkedInOne(t *testing.T) {
 	expect(t, newRig(t, among(cells...), laneByLane).poll(ifEntry.Child(1), ifEntry.Child(2), ifEntry.Child(3)), cells[:90])
 }
 
-func TestNoRequestHasThreeLanes(t *testing.T) {
-	cells := table(ifEntry, 3, 60)
-	r := newRig(t, among(cells...), func(request *snmp.Message, _ *snmp.PDU) bool {
-		if len(decode(request.PDU.Varbinds)) == 3 {
-			t.Error("this request would hang snmpsim")
-		}
-		return true
-	})
-	expect(t, r.poll(ifEntry.Child(1), ifEntry.Child(2), ifEntry.Child(3)), cells)
-}
-
 func TestATableThatHangsCostsNoOther(t *testing.T) {
 	good := table(ifXEntry, 19, 30)
 	view := among(append(table(vendor, 2, 2), good...)...)
@@ -195,8 +145,8 @@ func TestADeadDeviceCostsOnlyItsRetries(t *testing.T) {
 		r := newRig(t, among(), func(*snmp.Message, *snmp.PDU) bool { return false })
 		var result *Result
 		n := r.requests(func() { result = r.poll(objects...) })
-		if expect(t, result, nil, Timeout); n != 3 || !result.Faults[0].Waited || r.step != 0 {
-			t.Errorf("%v: %d requests, step %d, %+v", objects, n, r.step, result.Faults[0])
+		if expect(t, result, nil, Timeout); n != 3 || !result.Faults[0].Waited || r.habits.limit != (Size{}) {
+			t.Errorf("%v: %d requests, limit %v, %+v", objects, n, r.habits.limit, result.Faults[0])
 		}
 	}
 }

@@ -15,9 +15,6 @@ import (
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
-// probesAtOnce is how many of a device's contexts are asked for their profiles at a time.
-const probesAtOnce = 8
-
 // probeContexts asks new contexts which profiles they support, and from time to time all of them.
 func (d *device) probeContexts(ctx context.Context, s *inventory.Settings) (first error) {
 	d.mu.Lock()
@@ -34,6 +31,10 @@ func (d *device) probeContexts(ctx context.Context, s *inventory.Settings) (firs
 	}
 	close(due)
 	d.found.unsure = map[string]bool{}
+	workers := d.target.DeviceConcurrency
+	if d.surveyMiss > 0 { // silent contexts must leave room for the others' polls
+		workers = max(workers/2, 1)
+	}
 	d.mu.Unlock()
 	work := func() {
 		for c := range due {
@@ -52,7 +53,7 @@ func (d *device) probeContexts(ctx context.Context, s *inventory.Settings) (firs
 	}
 	// Each holds a socket, so each beyond the survey's own needs a permit.
 	var others sync.WaitGroup
-	for range min(probesAtOnce, len(due)) - 1 {
+	for range min(workers, len(due), max(cap(d.permits.all)/4, 1)) - 1 {
 		if d.permits.tryAcquire() {
 			others.Go(func() { work(); d.permits.release() })
 		}

@@ -2,9 +2,11 @@ package schedule
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -22,17 +24,23 @@ type device struct {
 	address   netip.AddrPort
 	partition int
 	agent     *poll.Agent
+	gates     *gates
+	host      atomic.Pointer[host]
+	clockMu   sync.Mutex // of a meter's clock on the bus
 
 	mu       sync.Mutex
 	lease    *lease // nil while another node polls it
 	settings *inventory.Settings
 	// since is when polling began, or where the last owner stopped if handedOver.
 	// It is kept until the first survey ends, for the jobs that only that reveals.
-	since      time.Time
-	handedOver bool
-	jobs       map[jobKey]*job
+	since        time.Time
+	handedOver   bool
+	jobs         map[jobKey]*job
+	contextCount int
 
 	surveyTimer *time.Timer
+	surveyDue   time.Time // zero while one runs
+	surveyAgain bool      // as soon as the one that runs has ended
 	surveyFault *poll.Fault
 	surveyMiss  int // silent surveys in a row
 	found       findings
@@ -41,12 +49,17 @@ type device struct {
 
 type jobKey struct{ profile, context string }
 
-func newDevice(c *common, t *inventory.Target) *device {
-	d := &device{common: c, target: t.Config, address: t.Address, partition: c.Bus.Partition(t.Identity())}
+func newDevice(c *common, t *inventory.Target, g *gates) *device {
+	d := &device{common: c, gates: g, target: t.Config, address: t.Address, partition: c.Bus.Partition(t.Identity())}
 	d.agent = &poll.Agent{
-		Address:  t.Address,
-		Settings: poll.Settings{Timeout: d.target.Timeout, Retries: *d.target.Retries, MaxRepetitions: d.target.MaxRepetitions, AnySource: d.target.AnySource},
-		Refused:  func(reason string) { c.metrics.refused.WithLabelValues(reason).Inc() },
+		Address: t.Address,
+		Settings: poll.Settings{
+			Timeout: d.target.Timeout, Retries: *d.target.Retries, MaxRepetitions: d.target.MaxRepetitions, GetNextOnly: d.target.GetNextOnly,
+			TCP: d.target.Address.TCP, ContextEngineID: string(d.target.ContextEngineID), AnySource: d.target.AnySource,
+		},
+		Gate:    g.requests,
+		Resized: d.logSize,
+		Refused: func(reason string) { c.metrics.refused.WithLabelValues(reason).Inc() },
 		Changed: func(what string) {
 			c.tel.Noisy.Info("a device's SNMPv3 engine changed", d.fields(zap.String("change", what))...)
 		},
@@ -57,11 +70,30 @@ func newDevice(c *common, t *inventory.Target) *device {
 	return d
 }
 
+func (d *device) logSize(to poll.Size, cause string) {
+	if cause == "" {
+		d.tel.Noisy.Info("a device takes larger requests again", d.fields(zap.Stringer("size", to))...)
+	} else {
+		d.tel.Noisy.Warn("asking a device for less at a time", d.fields(zap.Stringer("size", to), zap.String("cause", cause))...)
+	}
+}
+
+// key tells the device's agent from all others, in what is stored of it and in its schedule.
+func (d *device) key() string { return d.address.String() + engineSuffix(d.target) }
+
+// engineSuffix tells apart the agents behind one proxy.
+func engineSuffix(t *config.Target) string {
+	if t.ContextEngineID == "" {
+		return ""
+	}
+	return fmt.Sprintf("/%x", string(t.ContextEngineID))
+}
+
 // identity is the address that the device's records carry.
 func (d *device) identity() netip.Addr { return d.address.Addr().WithZone("") }
 
 func (d *device) fields(more ...zap.Field) []zap.Field {
-	fields := []zap.Field{zap.Stringer("target", d.target.Address)}
+	fields := []zap.Field{zap.String("target", d.target.Address.String()+engineSuffix(d.target))}
 	if d.target.Name != "" {
 		fields = append(fields, zap.String("name", d.target.Name))
 	}
@@ -73,15 +105,20 @@ func (d *device) fields(more ...zap.Field) []zap.Field {
 func (d *device) schedule(l *lease, settings *inventory.Settings, since time.Time) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	starting, changed := d.lease == nil, d.settings != settings
+	starting := d.lease == nil
+	changed := !starting && d.auto() && d.settings.AutoChoices != settings.AutoChoices
 	d.lease, d.settings = l, settings
 	if starting {
 		d.since, d.handedOver, d.jobs = cmp.Or(since, time.Now()), !since.IsZero(), map[jobKey]*job{}
 	}
-	if starting || (changed && d.auto()) {
+	if starting || changed {
 		d.found.probed = time.Time{}
-		first := newSlots(d.address.String(), d.shortestInterval()/2).soon(time.Now(), len(settings.Config.Targets), surveyRoom)
-		d.planSurvey(time.Until(first))
+		first := newSlots(d.key(), d.shortestInterval()/2).soon(time.Now(), len(settings.Config.Targets), surveyRoom)
+		// A reload never puts off or cuts short a survey, or frequent ones would let none end.
+		d.surveyAgain = !starting && d.surveyDue.IsZero()
+		if starting || first.Before(d.surveyDue) {
+			d.planSurvey(time.Until(first))
+		}
 	}
 	d.planJobs()
 }
@@ -123,19 +160,23 @@ func mergeContexts(t *config.Target, discovered []config.Context) []config.Conte
 	if !t.Discover && len(t.Contexts) == 0 {
 		return []config.Context{{}}
 	}
-	all := slices.Clone(t.Contexts)
-	for _, c := range discovered {
-		if !slices.ContainsFunc(t.Contexts, func(listed config.Context) bool { return listed.Name == c.Name }) {
-			all = append(all, c)
-		}
+	return append(slices.Clone(t.Contexts), unlisted(t, discovered)...)
+}
+
+// unlisted returns the contexts that a target does not name.
+func unlisted(t *config.Target, all []config.Context) []config.Context {
+	listed := map[string]bool{}
+	for _, c := range t.Contexts {
+		listed[c.Name] = true
 	}
-	return all
+	return slices.DeleteFunc(slices.Clone(all), func(c config.Context) bool { return listed[c.Name] })
 }
 
 // planJobs starts the jobs that are missing and stops those no longer wanted.
 func (d *device) planJobs() {
-	wanted := map[jobKey]bool{}
-	for _, c := range d.contexts() {
+	wanted, all := map[jobKey]bool{}, d.contexts()
+	d.contextCount = len(all)
+	for _, c := range all {
 		for _, profile := range d.planContext(c) {
 			wanted[jobKey{profile, c.Name}] = true
 		}

@@ -81,3 +81,21 @@ func measureRows(r *poll.Result) (rowOf []int32, sizes []int) {
 	}
 	return rowOf, sizes
 }
+
+// fitting returns how many of the parts go into one message, which is at least one.
+func fitting(parts []batch.Observation) (n int) {
+	const header = 128 // at its longest, without the profile's name
+	for size := 0; n < len(parts); n++ {
+		size += header + len(parts[n].Profile)
+		for _, t := range parts[n].Tables {
+			size += len(t.Entry) + 3
+		}
+		for i := range parts[n].Varbinds {
+			size += batch.VarbindSize(&parts[n].Varbinds[i])
+		}
+		if size > outbox.MaxPart {
+			break
+		}
+	}
+	return max(n, 1)
+}

@@ -2,6 +2,7 @@ package schedule
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -21,6 +22,7 @@ const (
 
 	skipOverrun = "overrun"
 	skipBackoff = "backoff"
+	skipLate    = "late"
 )
 
 // job polls one profile in one context of a device. The device's mutex guards it.
@@ -35,14 +37,18 @@ type job struct {
 	silences int // polls in a row that got no answer
 	skip     int // slots to let pass
 	last     status.Poll
+	empty    bool // its last poll found none of the profile's objects
 }
 
 func (d *device) startJob(profile string, c config.Context) *job {
-	j := &job{profile: profile, context: c, slots: newSlots(d.address.String()+"/"+profile+"/"+c.Name, d.interval(profile))}
-	j.next = j.slots.first(time.Now(), len(d.settings.Config.Targets))
+	j := &job{profile: profile, context: c, slots: newSlots(d.key()+"/"+profile+"/"+c.Name, d.interval(profile))}
+	j.next = j.slots.first(time.Now(), len(d.settings.Config.Targets)+max(d.contextCount-1, 0))
 	// A slot that passed during the first survey is made up at once.
 	if due := j.slots.after(d.since); !d.since.IsZero() && (d.handedOver || due.Before(j.next)) {
 		j.next = due
+		if latest := j.slots.after(time.Now().Add(-j.slots.interval)); !d.handedOver && latest.After(due) {
+			j.next = latest // until the survey had ended, no poll was due
+		}
 	}
 	j.timer = time.AfterFunc(time.Until(j.next), func() { d.fire(j) })
 	return j
@@ -56,7 +62,7 @@ func (d *device) fire(j *job) {
 	}
 	defer d.running.Done()
 	var outcome outcome
-	d.permits.run(t.ctx, slow, func() { outcome = t.run() })
+	d.inTurn(t.ctx, slow, func() { outcome = t.run() })
 	d.end(j, outcome)
 }
 
@@ -71,6 +77,11 @@ func (d *device) begin(j *job) (t *task, slow bool) {
 	from := time.Now()
 	if early := j.next.Sub(from); early > 0 && early < j.slots.interval {
 		from = j.next
+	}
+	if lost := j.slots.between(j.next, from); lost > 0 {
+		d.metrics.missed.WithLabelValues(skipLate).Add(float64(lost))
+		d.tel.Noisy.Warn("polls were missed: the process was paused or starved, or the clock was set forward",
+			d.fields(zap.String("profile", j.profile), zap.Int("polls", lost), zap.Duration("late", from.Sub(j.next)))...)
 	}
 	j.next = j.slots.after(from)
 	j.timer.Reset(time.Until(j.next))
@@ -104,6 +115,12 @@ func (d *device) end(j *job, outcome outcome) {
 		j.silences = 0
 	}
 	j.skip = j.slots.backoff(j.silences)
+	j.empty = outcome.Reason == poll.NoObjects
+	if j.empty && d.mayBeEmpty(j) {
+		outcome.Reason, outcome.Error, outcome.Note = "", "", "this context has none of the profile's objects"
+	} else if j.empty {
+		d.metrics.faults.WithLabelValues(poll.NoObjects).Inc()
+	}
 	if outcome.Reason != j.last.Reason || (outcome.Reason != "" && outcome.Result != j.last.Result) {
 		fields := d.fields(zap.String("profile", j.profile), zap.String("context", j.context.Name))
 		if outcome.Reason == "" {
@@ -114,6 +131,20 @@ func (d *device) end(j *job, outcome outcome) {
 		}
 	}
 	j.last = outcome.Poll
+}
+
+// mayBeEmpty reports whether it is no mistake that a job finds nothing: a profile
+// need not fit every context that was discovered, so long as it fits one.
+func (d *device) mayBeEmpty(j *job) bool {
+	if !d.target.Discover || slices.ContainsFunc(d.target.Contexts, func(c config.Context) bool { return c.Name == j.context.Name }) {
+		return false
+	}
+	for _, other := range d.jobs {
+		if other.profile == j.profile && !other.empty {
+			return true
+		}
+	}
+	return !d.since.IsZero() // the first survey may yet find more
 }
 
 // open starts a session that is bound by the limits on a poll.

@@ -38,7 +38,7 @@ func (t *task) timeMarks() *marks {
 	}
 	// The objects are in the key, so that a table newly added to a profile is read whole.
 	h := sha256.New()
-	fmt.Fprintf(h, "%s %q %q", t.device.address, t.context.Name, t.profile)
+	fmt.Fprintf(h, "%s %q %q", t.device.key(), t.context.Name, t.profile)
 	for _, object := range t.settings.Config.Profiles[t.profile].Objects {
 		fmt.Fprint(h, " ", object.OID)
 	}

@@ -11,14 +11,24 @@ const spareFiles = 256
 // permits is the semaphore that bounds the running polls. Those of silent
 // devices must also hold one of slow, which has half as many, so they can't
 // starve the others.
-type permits struct{ all, slow chan struct{} }
+type permits struct {
+	all, slow chan struct{}
+	// files is the limit on descriptors, where that leaves fewer permits than were wanted.
+	files  uint64
+	wanted int
+}
 
 func newPermits(concurrency int) permits {
+	p := permits{wanted: concurrency}
 	var files syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files) == nil && files.Cur < uint64(concurrency+spareFiles) {
-		concurrency = max(int(files.Cur)-spareFiles, int(files.Cur)/4, 1) // each running poll holds a socket
+		concurrency = min(concurrency, max(int(files.Cur)-spareFiles, int(files.Cur)/4, 1)) // each running poll holds a socket
 	}
-	return permits{all: make(chan struct{}, concurrency), slow: make(chan struct{}, (concurrency+1)/2)}
+	if concurrency < p.wanted {
+		p.files = files.Cur
+	}
+	p.all, p.slow = make(chan struct{}, concurrency), make(chan struct{}, (concurrency+1)/2)
+	return p
 }
 
 // tryAcquire takes a permit if one is free now. release must then follow.

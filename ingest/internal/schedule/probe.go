@@ -17,8 +17,9 @@ type Probe struct {
 	Address  netip.AddrPort
 	EngineID string
 	Contexts []config.Context
-	Withheld int   // contexts that are named after a community
-	Fault    error // what kept the survey from being complete
+	Withheld int      // contexts that are named after a community
+	Unpolled []string // contexts that the device lists, and the target leaves out
+	Fault    error    // what kept the survey from being complete
 
 	device   *device
 	settings *inventory.Settings
@@ -36,8 +37,12 @@ func (s *Scheduler) Probe(ctx context.Context) (*Probe, error) {
 		return nil, p.Fault
 	}
 	p.EngineID, p.Contexts, p.Withheld = d.currentEngineID(ctx, f.Settings), d.contexts(), d.found.withheld
+	p.Unpolled = d.found.unpolled
 	return p, nil
 }
+
+// Size returns how much the device is asked for at a time, and how much it would be if it had shown no limit.
+func (p *Probe) Size() (inUse, full poll.Size) { return p.device.size(p.settings) }
 
 // Profiles returns those that a poll would read in a context.
 func (p *Probe) Profiles(c config.Context) []string {
@@ -57,6 +62,6 @@ func (p *Probe) Poll(ctx context.Context, c config.Context, profile string) ([]b
 	r := p.Read(ctx, c, func(s *poll.Session) *poll.Result { return s.Poll(p.settings.Plans[profile], poll.Options{}) })
 	header := pollHeader(r, profile, c.Name)
 	header.ID, header.Device, header.EngineID = p.device.Outbox.NextID(), p.device.identity(), p.EngineID
-	parts, _ := divide(header, r) // the service counts a row of half a megabyte; a probe need not
+	parts, _ := stamp(header, r, grain(p.settings.Config.Profiles[profile].Interval), nil) // the service counts a row of half a megabyte; a probe need not
 	return parts, r
 }

@@ -37,7 +37,7 @@ type Dependencies struct {
 // Outbox takes observations to the bus.
 type Outbox interface {
 	NextID() uint64
-	Add(o *batch.Observation, stored func(error)) bool
+	AddParts(parts []batch.Observation, stored func(error))
 	Full(partition int) bool
 }
 
@@ -65,13 +65,14 @@ type Scheduler struct {
 	mu      sync.Mutex
 	fleet   *inventory.Fleet
 	devices []*device // one for each of the fleet's targets
+	gates   map[netip.AddrPort]*gates
 }
 
 // New returns a scheduler that polls nothing until Run.
 func New(d Dependencies, tel telemetry.Telemetry) *Scheduler {
 	return &Scheduler{
 		common: &common{Dependencies: d, tel: tel, metrics: newMetrics(tel), permits: newPermits(d.Fleet().Config.Polling.Concurrency)},
-		fleet:  &inventory.Fleet{},
+		fleet:  &inventory.Fleet{}, gates: map[netip.AddrPort]*gates{},
 	}
 }
 
@@ -90,10 +91,14 @@ func (s *Scheduler) current() (*inventory.Fleet, []*device) {
 	}
 	s.fleet, s.devices = f, make([]*device, len(f.Targets))
 	for i, t := range f.Targets {
+		if s.gates[t.Address] == nil {
+			s.gates[t.Address] = newGates()
+		}
 		if s.devices[i] = kept[t]; s.devices[i] == nil {
-			s.devices[i] = newDevice(s.common, t)
+			s.devices[i] = newDevice(s.common, t, s.gates[t.Address])
 		}
 	}
+	s.groupDevices(f.Settings)
 	return f, s.devices
 }
 
@@ -104,6 +109,10 @@ type lease struct {
 
 // Run polls until ctx ends, and then gives running polls a moment to finish.
 func (s *Scheduler) Run(ctx context.Context) {
+	if p := s.permits; p.files != 0 {
+		s.tel.Log.Warn("the limit on open files allows fewer polls at once than polling.concurrency; raise it with ulimit -n or LimitNOFILE",
+			zap.Uint64("limit", p.files), zap.Int("needed", p.wanted+spareFiles), zap.Int("concurrency", cap(p.all)), zap.Int("configured", p.wanted))
+	}
 	polls, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()
 	s.Bus.Share(ctx, bus.Ingest, func(held *bus.Lease) { s.work(polls, held) })

@@ -29,7 +29,8 @@ func (s slots) soon(t time.Time, targets int, room time.Duration) time.Time {
 }
 
 // first is when a new job starts. Nobody wants to wait a minute for a first
-// row, so a small fleet gets one poll ahead of a slot that is far off.
+// row, so a small fleet gets one poll ahead of a slot that is far off. A
+// device's contexts count as targets, so that many are not polled in one burst.
 func (s slots) first(t time.Time, targets int) time.Time {
 	const long, room, apart = 30 * time.Second, 100 * time.Millisecond, 2 * time.Second
 	slot, early := s.after(t), s.soon(t, targets, room)
@@ -37,6 +38,11 @@ func (s slots) first(t time.Time, targets int) time.Time {
 		return early
 	}
 	return slot
+}
+
+// between returns how many slots are later than from, and not later than to.
+func (s slots) between(from, to time.Time) int {
+	return max(int(s.after(to).Sub(s.after(from))/s.interval), 0)
 }
 
 // backoff returns how many slots to skip after this many silent polls in a row.

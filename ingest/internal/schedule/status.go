@@ -5,6 +5,8 @@ import (
 	"encoding/hex"
 	"slices"
 
+	"github.com/mibflow/mibflow/ingest/internal/inventory"
+	"github.com/mibflow/mibflow/ingest/internal/poll"
 	"github.com/mibflow/mibflow/internal/status"
 )
 
@@ -19,7 +21,7 @@ func (sch *Scheduler) Devices(withPolls func(target string) bool) (devices []sta
 	}
 	for _, u := range f.Unresolved {
 		s := status.Device{
-			Name: u.Config.Label(), Target: u.Config.Address.String(), Partition: -1, State: status.Waiting,
+			Name: u.Config.Label(), Target: u.Config.Address.String() + engineSuffix(u.Config), Partition: -1, State: status.Waiting,
 			Version: f.Config.Credentials[u.Config.Credential].Version, Contexts: []string{},
 		}
 		if u.Err != nil {
@@ -48,13 +50,15 @@ func (d *device) status(withPolls func(target string) bool) (s status.Device, po
 		return s, false
 	}
 	s = status.Device{
-		Name: cmp.Or(d.target.Name, d.found.sysName, d.target.Address.Host), Target: d.target.Address.String(),
+		Name: cmp.Or(d.target.Name, d.found.sysName, d.target.Address.Host), Target: d.target.Address.String() + engineSuffix(d.target),
 		Address: d.identity().String(), SysName: d.found.sysName, Version: d.settings.Config.Credentials[d.target.Credential].Version,
 		EngineID: hex.EncodeToString([]byte(d.engineID)), Partition: d.partition, Contexts: []string{},
 	}
 	for _, c := range d.contexts() {
 		s.Contexts = append(s.Contexts, c.Name)
 	}
+	inUse, full := d.size(d.settings)
+	s.Request, s.RequestSize, s.FullRequestSize, s.Unpolled = inUse.String(), inUse.Varbinds, full.Varbinds, d.found.unpolled
 	if d.surveyFault != nil {
 		s.Error, s.Reason = d.surveyFault.Detail, d.surveyFault.Reason
 	}
@@ -72,6 +76,10 @@ func (d *device) status(withPolls func(target string) bool) (s status.Device, po
 		s.Polls = polls
 	}
 	return s, true
+}
+
+func (d *device) size(s *inventory.Settings) (inUse, full poll.Size) {
+	return d.agent.Size(s.Config.Credentials[d.target.Credential].SNMPVersion())
 }
 
 // summarize gives a device its state, its latest poll, and its latest error.

@@ -3,7 +3,7 @@ package schedule
 import (
 	"cmp"
 	"context"
-	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -32,6 +32,7 @@ type findings struct {
 	sysName     string
 	sysObjectID oid.OID
 	contexts    []config.Context
+	unpolled    []string            // the contexts that the device lists, and no target polls
 	withheld    int                 // contexts that are named after a community
 	profiles    map[string][]string // that auto picked, by context
 	unsure      map[string]bool     // the contexts that left a question about a profile unanswered
@@ -50,15 +51,16 @@ func (d *device) planSurvey(wait time.Duration) {
 			return
 		}
 		ctx, s, slow := d.lease.ctx, d.settings, d.surveyMiss > 0
+		d.surveyDue = time.Time{}
 		d.running.Add(1)
 		d.mu.Unlock()
 		defer d.running.Done()
 		var err error
-		if d.permits.run(ctx, slow, func() { err = d.survey(ctx, s) }) {
+		if d.inTurn(ctx, slow, func() { err = d.survey(ctx, s) }) {
 			d.endSurvey(timer, err)
 		}
 	})
-	d.surveyTimer = timer
+	d.surveyTimer, d.surveyDue = timer, time.Now().Add(wait)
 }
 
 // survey finds out who the device is and, where the target asks, its contexts and profiles.
@@ -67,14 +69,39 @@ func (d *device) survey(ctx context.Context, s *inventory.Settings) error {
 	if err == nil {
 		d.currentEngineID(ctx, s)
 	}
-	if d.target.Discover && err == nil {
+	answers := err == nil
+	if d.target.Discover && answers {
 		err = d.discover(ctx, s)
 	}
 	// A device that is silent in its default context may still answer in those that are listed.
 	if d.auto() && (d.identified() || len(d.target.Contexts) > 0) {
 		err = cmp.Or(d.probeContexts(ctx, s), err)
+		err = cmp.Or(err, d.unfitted())
+	}
+	if !d.target.Discover && answers {
+		d.findUnpolled(ctx, s)
 	}
 	return err
+}
+
+// unfitted returns a fault if auto has found nothing to poll, in the whole device or in a context that the target names.
+func (d *device) unfitted() error {
+	if slices.ContainsFunc(d.target.Profiles, func(name string) bool { return name != config.Auto }) {
+		return nil
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	const cure = "fits no profile: check what the credential may read, or give the target a profile with the device's objects"
+	fits := func(c config.Context) bool { return len(d.found.profiles[c.Name]) > 0 }
+	if !slices.ContainsFunc(d.contexts(), fits) {
+		return &poll.Fault{Reason: poll.NoProfile, Detail: "the device answers, but " + cure}
+	}
+	for _, c := range d.target.Contexts {
+		if c.Name != "" && !fits(c) {
+			return &poll.Fault{Reason: poll.NoProfile, Detail: fmt.Sprintf("context %q answers, but %s", c.Name, cure)}
+		}
+	}
+	return nil
 }
 
 func (d *device) endSurvey(timer *time.Timer, err error) {
@@ -99,6 +126,9 @@ func (d *device) endSurvey(timer *time.Timer, err error) {
 			d.tel.Log.Warn("can't find out what a device has to poll", d.fields(zap.String("reason", d.surveyFault.Reason), zap.Error(err))...)
 		}
 	}
+	if d.surveyAgain {
+		wait, d.surveyAgain, d.found.probed = 0, false, time.Time{}
+	}
 	d.planSurvey(wait)
 }
 
@@ -114,7 +144,7 @@ func (d *device) identify(ctx context.Context, s *inventory.Settings) error {
 		return err
 	}
 	defer end()
-	values, err := session.Get(snmp.SysObjectID, snmp.SysName, snmp.EngineID)
+	values, err := session.Scalars(s.Identity)
 	if err != nil && len(values) == 0 && !poll.Passing(err) {
 		return err
 	}
@@ -132,63 +162,4 @@ func (d *device) identify(ctx context.Context, s *inventory.Settings) error {
 		}
 	}
 	return nil
-}
-
-// currentEngineID is called once the device has answered. If no survey has got
-// through yet, it asks now, or the device's first records would get another ID than later ones.
-func (d *device) currentEngineID(ctx context.Context, s *inventory.Settings) string {
-	known := cmp.Or(d.agent.EngineID(), string(d.target.EngineID))
-	if known == "" && !d.identified() && d.identify(ctx, s) != nil {
-		known = d.Directory.Learned(d.identity())
-	}
-	d.mu.Lock()
-	if !d.found.identified {
-		d.found.identified, d.found.engineID = true, known // until the next survey; asking at every poll would slow them all
-	}
-	d.engineID = cmp.Or(known, d.found.engineID, contexts.Derive(d.identity()))
-	engineID := d.engineID
-	d.mu.Unlock()
-	d.Directory.Learn(ctx, d.identity(), engineID)
-	return engineID
-}
-
-const withheldContexts = "left out contexts that are named after a community; list them in the target's contexts, under other names"
-
-// discover drops a context only when a complete discovery has not found it.
-func (d *device) discover(ctx context.Context, s *inventory.Settings) error {
-	access := s.Access(d.target.Credential, config.Context{})
-	session, end, err := d.open(ctx, s, access)
-	if err != nil {
-		return err
-	}
-	defer end()
-	list, withheld, err := contexts.Discover(func(roots ...oid.OID) ([]snmp.Varbind, error) {
-		r := session.Walk(roots...)
-		return r.Under(""), r.Err()
-	}, access.Community, s.IsCommunity)
-	if _, fromWalk := errors.AsType[*poll.Fault](err); err != nil && !fromWalk {
-		err = &poll.Fault{Reason: poll.MaxContexts, Detail: err.Error()}
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if err != nil {
-		list = slices.Concat(list, d.found.contexts)
-		slices.SortStableFunc(list, func(a, b config.Context) int { return cmp.Compare(a.Name, b.Name) })
-		list = slices.CompactFunc(list, func(a, b config.Context) bool { return a.Name == b.Name })
-		list = list[:min(len(list), contexts.Max)]
-	} else if withheld != d.found.withheld {
-		if d.found.withheld = withheld; withheld > 0 {
-			d.tel.Log.Warn(withheldContexts, d.fields(zap.Int("count", withheld))...)
-		}
-	}
-	if !slices.EqualFunc(list, d.found.contexts, func(a, b config.Context) bool { return a.Name == b.Name }) {
-		var names []string
-		for _, c := range list[:min(len(list), 64)] {
-			names = append(names, c.Name)
-		}
-		d.tel.Log.Info("found a device's contexts", d.fields(zap.Int("count", len(list)), zap.Strings("contexts", names))...)
-	}
-	d.found.contexts = list
-	d.planJobs()
-	return err
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/mibflow/mibflow/ingest/internal/poll"
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/status"
 )
 
@@ -37,19 +38,22 @@ func (t *task) run() outcome {
 		return s.Poll(t.settings.Plans[t.profile], marks.options())
 	})
 	outcome := outcome{Poll: status.Poll{Result: resultComplete, Time: start, Duration: time.Since(start).Seconds(), Values: r.Values()}}
-	faults := slices.Concat(r.Faults, r.Warnings)
+	if len(r.Faults) > 0 {
+		outcome.Result = resultPartial
+	}
 	if len(r.Faults) > 0 && outcome.Values == 0 {
 		outcome.Result, outcome.silent = resultFailed, r.Faults[0].Waited
 	} else if err := t.publish(r); err != nil {
-		outcome.Result = resultFailed
-		faults = slices.Insert(faults, 0, &poll.Fault{Reason: "not_stored", Detail: "its rows were dropped: " + err.Error()})
-	} else if len(r.Faults) > 0 {
-		outcome.Result = resultPartial
-	} else {
+		// The device did its part. The outbox counts and logs the loss, as the bus's.
+		outcome.Note = "its rows were dropped, through no fault of the device: " + err.Error()
+	} else if len(r.Faults) == 0 {
 		marks.advance(r.Uptime)
 	}
+	faults := slices.Concat(r.Faults, r.Warnings)
 	for _, f := range faults {
-		d.metrics.faults.WithLabelValues(f.Reason).Inc()
+		if f.Reason != poll.NoObjects { // which is a fault only in some contexts
+			d.metrics.faults.WithLabelValues(f.Reason).Inc()
+		}
 	}
 	if len(faults) > 0 {
 		outcome.Reason, outcome.Error = faults[0].Reason, faults[0].Detail
@@ -75,25 +79,27 @@ func (d *device) read(ctx context.Context, s *inventory.Settings, c config.Conte
 	return how(session)
 }
 
-// publish waits for each part in turn, so a large poll is not in memory twice.
+// publish waits for each message's worth of parts in turn, so a large poll is not in memory twice.
 func (t *task) publish(r *poll.Result) error {
 	d := t.device
 	header := pollHeader(r, t.profile, t.context.Name)
 	header.ID, header.Device, header.EngineID = d.Outbox.NextID(), d.identity(), d.currentEngineID(t.ctx, t.settings)
 	d.metrics.secret.Add(float64(t.settings.Withhold(r)))
-	parts, oversize := divide(header, r)
+	var flowBoots map[oid.Suffix]int64
+	header.Boot, flowBoots = t.flowBoots(r)
+	parts, oversize := stamp(header, r, grain(t.interval), flowBoots)
 	d.metrics.oversize.Add(float64(oversize))
 	stored := make(chan error, 1)
-	for i := range parts {
-		d.Outbox.Add(&parts[i], func(err error) { stored <- err })
+	for rest := parts; len(rest) > 0; {
+		n := fitting(rest)
+		d.Outbox.AddParts(rest[:n], func(err error) { stored <- err })
 		if err := <-stored; err != nil {
-			if i > 0 {
-				for _, lost := range parts[i:] {
-					d.metrics.values.WithLabelValues("not_stored").Add(float64(len(lost.Varbinds)))
-				}
+			for i := 0; i < len(rest) && len(rest) < len(parts); i++ { // the outbox counts a poll that is lost whole
+				d.metrics.values.WithLabelValues("not_stored").Add(float64(len(rest[i].Varbinds)))
 			}
 			return err
 		}
+		rest = rest[n:]
 	}
 	return nil
 }

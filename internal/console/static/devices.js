@@ -24,13 +24,20 @@ const contexts = (d) => [
   d.context_count > d.contexts.length && tag(`${number(d.context_count - d.contexts.length)} more`),
 ];
 
+const unpolled = (d) => [
+  d.unpolled_contexts.map((name) => tag(name)),
+  d.unpolled_context_count > d.unpolled_contexts.length && tag(`${number(d.unpolled_context_count - d.unpolled_contexts.length)} more`),
+];
+
+const requestSize = (d) => d.request + (d.request_size < d.full_request_size ? `, down from ${number(d.full_request_size)}` : "");
+
 export function deviceTable(devices, { brief, none = "No device is polled. Traps need no target: see them under Live." }) {
   const name = (d) => [h("a", { href: linkHere({ target: d.target }) }, d.name), h("small", {}, d.target)];
   const error = (d) => sentence(d.error ?? "");
   const news = (d) => error(d) || h("span", { class: "muted" }, d.last_poll ? "Polled " + ago(d.last_poll) : "Not polled yet");
   const details = brief ? [["Latest", "prose", news]] : [
     ["Last error", "prose", error],
-    ["Contexts", "minor", contexts],
+    ["Contexts", "minor", (d) => [contexts(d), d.unpolled_context_count > 0 && h("small", {}, `${number(d.unpolled_context_count)} not polled`)]],
     ["Node", "tight minor muted", (d) => d.node],
     ["Last poll", "number", (d) => ago(d.last_poll)],
   ];
@@ -84,6 +91,8 @@ export async function deviceView(o, target) {
     h("h1", { id: "detail-name" }, d.name, badge(d.state)),
     d.error && notice(d.state, sentence(d.error)),
     !d.error && down.length > 0 && notice("warning", `Nothing is wrong with this device, but ${down.join(", ")} can't be reached.`),
+    d.unpolled_context_count > 0 && notice("warning",
+      `It has ${plural(d.unpolled_context_count, "context")} that no target polls. To poll all, give its target "contexts: discover".`),
     facts(o, d),
     panel("Polls", d.address && h("a", { href: link("live", { device: d.address }) }, "Watch its rows and traps"), pollTable(d.polls ?? []),
       d.poll_count > d.polls?.length && h("p", { class: "empty" }, `${plural(d.poll_count - d.polls.length, "more poll")} not shown.`)),
@@ -97,6 +106,7 @@ function facts(o, d) {
   return h("dl", { class: "panel facts" }, [
     ["Target", d.target], ["Address", d.address], ["sysName", d.sys_name], ["SNMP version", d.version],
     ["Engine ID", d.engine_id && h("code", {}, d.engine_id)], ["Contexts", d.contexts.length > 0 && contexts(d)],
+    ["Contexts not polled", d.unpolled_contexts && unpolled(d)], ["Request size", d.request && requestSize(d)],
     ["Partition", d.partition >= 0 && String(d.partition)], ["Polled by", d.address && d.node], ...path,
   ].map(([name, value]) => value && h("div", {}, h("dt", {}, name), h("dd", {}, value))));
 }
@@ -104,7 +114,7 @@ function facts(o, d) {
 function pollTable(polls) {
   return table([
     ["Profile", "name", (p) => [p.profile, h("small", {}, `${contextName(p.context)} context, every ${duration(p.interval_seconds)}`)]],
-    ["Result", "prose", (p) => [badge(p.result ?? "waiting"), p.error && h("small", {}, sentence(p.error))]],
+    ["Result", "prose", (p) => [badge(p.result ?? "waiting"), [p.error, p.note].map((text) => text && h("small", {}, sentence(text)))]],
     ["Values", "number", (p) => p.time && number(p.values)],
     ["Took", "number", (p) => p.time && duration(p.duration_seconds)],
     ["Last", "number", (p) => ago(p.time)],

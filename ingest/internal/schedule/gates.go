@@ -1,0 +1,36 @@
+package schedule
+
+import (
+	"context"
+
+	"github.com/mibflow/mibflow/ingest/internal/poll"
+)
+
+// gates keep the load on one device, which is an address and a port, within its device_concurrency.
+type gates struct {
+	requests *poll.Gate
+	// polls is passed before a permit is taken, so that a device's queue holds up no
+	// other. Polls that were last met by silence pass slow too, and so leave room for the rest.
+	polls, slow *poll.Gate
+}
+
+func newGates() *gates { return &gates{poll.NewGate(), poll.NewGate(), poll.NewGate()} }
+
+func (g *gates) setLimit(requests, permits int) {
+	g.requests.SetLimit(requests)
+	// More polls than requests run, so that short ones need not wait for long ones to end.
+	g.polls.SetLimit(max(min(2*requests+2, permits/2), 1))
+	g.slow.SetLimit(max(requests/2, 1))
+}
+
+// inTurn calls do once both the device and the node have room, and reports whether that was before ctx ended.
+func (d *device) inTurn(ctx context.Context, slow bool, do func()) (done bool) {
+	var first *poll.Gate
+	if slow {
+		first = d.gates.slow
+	}
+	_ = first.Do(ctx, func() { // done tells
+		_ = d.gates.polls.Do(ctx, func() { done = d.permits.run(ctx, slow, do) })
+	})
+	return done
+}
