@@ -46,7 +46,7 @@ func metricsDoc(t *testing.T) string {
 func TestEveryDocumentedCounterIsAProblemOrKnownToBeHarmless(t *testing.T) {
 	harmless := strings.Fields(`datagrams_received informs_answered polled_varbinds observations rows
 		exported_observations exported_records exported_messages exported_bytes export_values_escaped export_oversize_messages
-		export_templates_defined export_templates_withdrawn`)
+		export_templates_defined export_templates_withdrawn values_out_of_range`)
 	// What goes wrong in these is told by poll_faults, a collector's state and config_current.
 	harmless = append(harmless, "polls", "poll_answers_refused", "collector_reconnects", "config_reloads")
 	rows := regexp.MustCompile("(?m)^\\| `mediator_(\\w+)_total` \\|([^|]*)\\|").FindAllStringSubmatch(metricsDoc(t), -1)

@@ -33,7 +33,7 @@ func reasons() map[string]reason {
 		"rate_limit":           {why: "The device is over traps.rate_limit"},
 		"inform_too_big":       {why: "The inform's answer would exceed its own msgMaxSize"},
 		"wrong_security_level": {why: "Not the security level that the SNMPv3 user has"},
-		"not_in_time_window":   {why: "Outside SNMPv3's time window"},
+		"not_in_time_window":   {why: "Outside SNMPv3's time window. ignore_time_window accepts a trap sender whose clock is at fault"},
 		"unknown_user":         {why: "The SNMPv3 user is not among traps.credentials"},
 		"unknown_engine_id":    {why: "An illegal engine ID, or an inform for another engine"},
 		"wrong_auth_key":       {why: "The sender has another auth protocol or password"},
@@ -48,7 +48,7 @@ func reasons() map[string]reason {
 		"bus_unavailable":      {why: "The bus could not be reached, or did not keep up", severe: true},
 
 		"overrun": {why: "The poll before it had not finished"},
-		"late":    {why: "The node was paused or too busy, and the next poll was due before this one began"},
+		"late":    {why: "The node was paused or starved of processor time, or its clock was set forward"},
 		"backoff": {why: "The device does not answer, so it is asked less often", routine: true},
 
 		"no_value":      {why: "The device sent NULL or an exception in place of a value", routine: true},
