@@ -1,9 +1,7 @@
 package e2e
 
 import (
-	"fmt"
 	"net/netip"
-	"os"
 	"runtime"
 	"strings"
 	"syscall"
@@ -13,7 +11,6 @@ import (
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/snmp/usm"
-	"github.com/mibflow/mibflow/internal/testenv"
 	"github.com/mibflow/mibflow/test/harness"
 )
 
@@ -44,10 +41,7 @@ func TestATrapThatWaitedInTheSocketKeepsItsTime(t *testing.T) {
 	conn := trapDial(t, netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), to.Port()))
 	conn.ask(trapMessage(snmp.InformRequest, 0, ""))
 	m.Signal(syscall.SIGSTOP)
-	testenv.Eventually(t, "the pause", func() bool {
-		stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", m.PID()))
-		return err == nil && strings.Contains(string(stat), ") T ")
-	})
+	m.AwaitPaused()
 	before := time.Now().Truncate(time.Millisecond)
 	conn.send(trapMessage(snmp.TrapV2, 1, ""))
 	time.Sleep(300 * time.Millisecond) // the wait is what is tested

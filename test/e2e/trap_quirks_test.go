@@ -133,3 +133,21 @@ func TestSimulateLoadsAWalkWithOddOIDs(t *testing.T) {
 		}
 	}
 }
+
+func TestATrapsScalarWithoutItsZeroHasItsMIBsType(t *testing.T) {
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "quota.mib")
+	trapMust(t, os.WriteFile(file, []byte(`QUOTA-MIB DEFINITIONS ::= BEGIN
+IMPORTS OBJECT-TYPE, Unsigned32, enterprises FROM SNMPv2-SMI;
+denials OBJECT-TYPE SYNTAX Unsigned32 MAX-ACCESS read-only STATUS current
+  DESCRIPTION "Denied due to ".snapshots" restriction." ::= { enterprises 32473 1 }
+END`), 0o600))
+	if output, err := exec.Command(harness.Binary(t), "mib", "check", file).CombinedOutput(); err != nil {
+		t.Errorf("mib check said: %s", output)
+	}
+	m, collector := trapStart(t, "127.0.0.1:0", fmt.Sprintf("mibs: [%q]", file))
+	trapDial(t, m.Traps()).send(trapMessage(snmp.TrapV2, 1, trapVarbinds(trapVendor+"1", "42 01 09")))
+	if got := trapValues(collector.Await(1, harness.Notifications)...); got[trapVendor+"1"] != "Unsigned32 9" && got[trapVendor+"1.0"] != "Unsigned32 9" {
+		t.Errorf("got %v", got)
+	}
+}
