@@ -75,7 +75,7 @@ function shares(counts) {
 const dropTone = (d) => (!d.routine && within(d.last, lately) ? "warning" : "idle");
 
 function dropTable(drops) {
-  const place = (d) => [sentence(d.stage) + (d.collector ? " to " + d.collector : ""), d.reason, "last " + ago(d.last)].join(" · ");
+  const place = (d) => [sentence(d.stage) + (d.collector ? " to " + d.collector : ""), d.reason, ago(d.last)].join(" · ");
   const amount = (d) => (d.unit === "observation" ? number(d.total) : plural(d.total, d.unit, d.unit === "batch" ? "batches" : undefined));
   return table([
     ["Reason", "name", (d) => [h("span", { class: d.routine && "muted" }, d.why), h("small", {}, place(d))]],
