@@ -154,11 +154,11 @@ func TestTheRequestSizeShowsAndComesBack(t *testing.T) {
 
 func TestAutoDevicesArePolledWhileTheTargetsFileKeepsChanging(t *testing.T) {
 	t.Parallel()
-	const devices = 200
+	const devices = 400
 	fleet, _ := serveFleet(t, devices, 0)
 	sheet, c := "address,interval,note\n", harness.Collect(t, "tcp://127.0.0.1:0")
 	for _, member := range fleet.Members() {
-		sheet += member.Addr.String() + ",2s,\n"
+		sheet += member.Addr.String() + ",4s,\n"
 	}
 	m := harness.Prepare(t, exportTo(c.URL)+patientPolling+pollCredentials+"targets_file: devices.csv")
 	m.Write("devices.csv", sheet)

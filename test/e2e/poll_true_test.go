@@ -42,9 +42,9 @@ func TestEachRowHasTheTimeAtWhichItWasRead(t *testing.T) {
 	rows := p.Await(ports, harness.RowsOf("ifTable"))
 	read := func(i int) int64 { first, _ := clockedValues(&rows[min(i, ports-1)]); return first }
 	for i := range rows {
-		// However busy the machine, an answer comes before the request after next is sent.
+		// However busy the machine, a row's time lies between those of the bands before and after it.
 		at := rows[i].Time.UnixMilli()
-		if at < read(i) || (i+6 < ports && at > read(i+6)) || rows[i].FlowID != rows[0].FlowID || len(rows[i].Rows[0].Columns) < 40 {
+		if (i >= 6 && at < read(i-6)) || (i+6 < ports && at > read(i+6)) || rows[i].FlowID != rows[0].FlowID || len(rows[i].Rows[0].Columns) < 40 {
 			t.Errorf("row %d was read at %d, and has the time %d, another ID or too few columns", i+1, read(i), at)
 		}
 	}

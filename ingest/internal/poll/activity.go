@@ -35,13 +35,13 @@ func (s *Session) readActivity(r *Result, lanes []*lane) bool {
 	a := activityReader{Session: s, mark: lanes[0].table.RowOf(lanes[0].root), lastFlow: math.MaxUint16, types: map[[2]uint32]uint64{}}
 	var plain []*span
 	for i, l := range lanes {
-		read := !r.aborted && a.readColumn(l.span, firsts[i])
+		got := !r.aborted && a.readColumn(l.span, firsts[i])
 		switch {
-		case i == 0 && (!read || len(l.varbinds) < leastActiveFlows):
+		case i == 0 && (!got || len(l.varbinds) < leastActiveFlows):
 			return false
 		case i == 0:
 			_, a.lastFlow = l.varbinds[len(l.varbinds)-1].Name.Parent()
-		case !read:
+		case !got:
 			l.varbinds, l.stamps, plain = nil, nil, append(plain, l.span)
 		}
 		s.spend(r, len(l.varbinds))
@@ -85,7 +85,7 @@ func (a *activityReader) readColumn(sp *span, first snmp.Varbind) bool {
 			break
 		}
 		sp.varbinds = append(sp.varbinds, cells...)
-		sp.stamp(a.answered)
+		sp.stamp(a.read)
 		_, flow = cells[len(cells)-1].Name.Parent()
 	}
 	return len(sp.varbinds) > 0

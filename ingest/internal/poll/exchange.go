@@ -45,6 +45,7 @@ func (s *Session) ask(r snmp.PDU, attempts int) (pdu snmp.PDU, fault *Fault) {
 	}
 	if fault == nil {
 		s.answered, s.silences = time.Now(), 0
+		s.read = midway(s.sent, s.answered)
 	}
 	return pdu, fault
 }
@@ -103,7 +104,8 @@ func (s *Session) exchange(kind snmp.PDUType, attempts int, answers matcher) (m 
 }
 
 func (s *Session) try(wait time.Duration, m *snmp.Message, answers matcher) error {
-	if err := s.send(time.Now().Add(wait)); err != nil {
+	s.sent = time.Now()
+	if err := s.send(s.sent.Add(wait)); err != nil {
 		return err
 	}
 	for {

@@ -89,7 +89,7 @@ func (s *Session) addScalar(r *Result, v snmp.Varbind) {
 		r.Uptime = Uptime{Ticks: uint32(v.Number), At: s.answered}
 	}
 	if r.ScalarTime.IsZero() {
-		r.ScalarTime = s.answered
+		r.ScalarTime = s.read
 	}
 	if v.Type == snmp.Invalid || v.Type == snmp.Null {
 		r.spoilt = append(r.spoilt, v.Name)

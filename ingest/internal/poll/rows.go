@@ -18,10 +18,11 @@ type rowReader struct {
 	lanes  []*lane
 	bands  []Band
 	gaveUp bool
-	cut    int // the fewest varbinds that the agent has cut an answer down to, or 0
+	// cut is how many varbinds the agent has cut an answer down to, or 0, and uncut counts its answers since.
+	cut, uncut int
 
 	// The present band.
-	first, last time.Time // the answers that gave it cells
+	first, last time.Time // when its first and last cells were read
 	waited      int       // s.timeouts at the first of them
 	alone       *lane     // the next request is for this lane only
 	asked       []*lane

@@ -108,14 +108,24 @@ func (w *rowReader) deal(lanes []*lane, answers snmp.Varbinds, rows int) {
 	}
 	asked := len(lanes) * rows
 	w.agent.noteVarbinds(asked, dealt)
-	if dealt < asked && v.Type != snmp.EndOfMibView {
-		w.cut = dealt
-	}
+	w.noteLength(asked, dealt, v.Type == snmp.EndOfMibView)
 	if gave && w.first.IsZero() {
-		w.first, w.waited = w.answered, w.timeouts
+		w.first, w.waited = w.read, w.timeouts
 	}
 	if gave {
-		w.last = w.answered
+		w.last = w.read
+	}
+}
+
+// noteLength plans by the length to which the agent cuts its answers. A few
+// short ones, from long values or a busy moment, must not slow the rest of the table.
+func (w *rowReader) noteLength(asked, got int, ended bool) {
+	const cutLasts = 16 // whole answers
+	w.uncut++
+	if got < asked && !ended {
+		w.cut, w.uncut = max(got, asked/2), 0
+	} else if w.uncut >= cutLasts {
+		w.cut = 0
 	}
 }
 

@@ -83,6 +83,9 @@ func TestARowsCellsAreReadTogether(t *testing.T) {
 			answers++
 			return cutTo(64)(request, response) && answers%7 != 0
 		}, 1, 60},
+		"one short answer": {ports, snmp.V2c, func(request *snmp.Message, response *snmp.PDU) bool {
+			return !holds(&request.PDU, ifEntry.Child(1, 10)) || asked(request) < 80 || cutTo(1)(request, response)
+		}, 2, 37},
 		"no MIB":   {table(vendor, 9, 48), snmp.V2c, nil, 0, 7},
 		"and wide": {table(vendor, 30, 48), snmp.V2c, nil, 2, 20},
 	} {

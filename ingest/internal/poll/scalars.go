@@ -11,7 +11,7 @@ import (
 func (s *Session) getInstances(r *Result, p *Plan) {
 	s.get(r, p.Instances)
 	if !r.ScalarTime.IsZero() {
-		r.ScalarTime = midway(r.ScalarTime, s.answered)
+		r.ScalarTime = midway(r.ScalarTime, s.read)
 	}
 	if r.failures > 0 || len(r.Scalars) == len(p.Instances) {
 		return

@@ -32,10 +32,13 @@ type Session struct {
 	// attempts is how often a request is sent before the agent counts as silent.
 	attempts int
 	answered time.Time // when the last Response came
-	ignored  *Fault    // the last datagram that was no answer, which may explain a silence
-	silences int       // requests in a row that were given up
-	timeouts int       // attempts that ran out of time
-	room     int       // how many more varbinds may be read
+	sent     time.Time // when the last request went
+	// read is when the last Response's values were read, as near as can be known: midway between the two.
+	read     time.Time
+	ignored  *Fault // the last datagram that was no answer, which may explain a silence
+	silences int    // requests in a row that were given up
+	timeouts int    // attempts that ran out of time
+	room     int    // how many more varbinds may be read
 	limit    int
 	received int // octets, all of which the varbinds keep in memory
 }

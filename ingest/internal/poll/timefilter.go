@@ -45,10 +45,12 @@ func (s *Session) readChanged(r *Result, t *Table, mark uint32, beforeFlows func
 		return &reading{spans: [][]*span{nil}}
 	}
 	// Many agents give every row the mark 0, and no other. A true filter has each under 1 too.
-	if later := s.laterMarks(stems[0]); len(later) == 0 {
-		mark = 0
-	} else if s.hidden(stems[0], 0, later...) {
+	later := s.laterMarks(stems[0])
+	if s.hidden(stems[0], 0, later...) {
 		return nil
+	}
+	if len(later) == 0 || !later[0].Under(stems[0].Child(1)) {
+		mark = 0
 	}
 	room, before := s.room, *r
 	got := s.readBulkFlows(r, t, stems, mark)

@@ -65,11 +65,10 @@ const markSample = 8
 
 // laterMarks returns the first instances whose time mark is not 0.
 func (s *Session) laterMarks(stem oid.OID) (names []oid.OID) {
-	request := newRequest(snmp.GetNextRequest, stem.Child(1))
 	if repetitions := min(s.sizer.size().Repetitions, markSample); repetitions > 0 {
-		bulk := request
-		bulk.Type, bulk.Index = snmp.GetBulkRequest, int32(repetitions)
-		pdu, fault := s.ask(bulk, 1)
+		request := newRequest(snmp.GetBulkRequest, stem.Child(1))
+		request.Index = int32(repetitions)
+		pdu, fault := s.ask(request, 1)
 		for v := (snmp.Varbind{}); fault == nil && pdu.Status == snmp.NoError && pdu.Varbinds.Next(&v) && v.Type != snmp.EndOfMibView; {
 			names = append(names, v.Name)
 		}

@@ -58,13 +58,13 @@ func (row *timedRow) add(v *snmp.Varbind, at time.Time) {
 // Where that has put a row's counters far apart, it reads them again together.
 func (s *Session) timeRows(r *Result, tables []*Table, spans [][]*span, start time.Time) (bands []Band) {
 	if s.answered.Sub(start) < moment || tables[0].opaque {
-		return []Band{{At: s.answered}}
+		return []Band{{At: s.read}}
 	}
 	byIndex := map[oid.Suffix]*timedRow{}
 	var rows []*timedRow
 	for i, t := range tables {
 		for _, sp := range spans[i] {
-			sp.stamp(s.answered)
+			sp.stamp(s.read)
 			stamps := sp.stamps
 			for j := range sp.varbinds {
 				for stamps[0].varbinds <= j {
@@ -120,11 +120,11 @@ func (s *Session) getTogether(names []oid.OID, most int) (all []snmp.Varbind, at
 			return nil, at
 		}
 		if all == nil {
-			at = s.answered
+			at = s.read
 		}
 		all = append(all, answers...)
 	}
-	return all, midway(at, s.answered)
+	return all, midway(at, s.read)
 }
 
 // replace leaves alone a row that has gone, or whose counters went back: its index may be another row's by now.

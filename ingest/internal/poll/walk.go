@@ -94,7 +94,7 @@ func (w *walker) page(lanes []*span, repetitions int) {
 		if !w.result.aborted {
 			w.resume(sp)
 		}
-		sp.stamp(w.answered)
+		sp.stamp(w.read)
 	}
 }
 

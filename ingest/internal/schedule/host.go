@@ -91,8 +91,10 @@ func (h *host) owner(ctx context.Context, engineID string, newcomer uint16) uint
 	if h.at(uint16(stored)) != nil {
 		port = uint16(stored)
 	}
-	// Most devices are at the standard port, which is first unless the bus says otherwise.
-	if err == nil && (value != nil || engineID != "" || port != inventory.StandardPort) {
+	// Most devices are alone at the standard port, which is first unless the bus says otherwise.
+	implied := value == nil && engineID == "" && port == inventory.StandardPort
+	unchanged := uint16(stored) == port && len(h.devices) == 1 && h.claims == nil // a start need not write every key again
+	if err == nil && !implied && !unchanged {
 		err = d.Bus.Remember(ctx, key, strconv.AppendUint(nil, uint64(port), 10))
 	}
 	if err != nil {

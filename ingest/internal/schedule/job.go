@@ -80,7 +80,7 @@ func (d *device) begin(j *job) (t *task, slow bool) {
 	}
 	if lost := j.slots.between(j.next, from); lost > 0 {
 		d.metrics.missed.WithLabelValues(skipLate).Add(float64(lost))
-		d.tel.Noisy.Warn("polls were missed: the process was paused or starved, or the clock was set forward",
+		d.tel.Noisy.Warn("polls were missed: the process was stopped, paused or starved, or the clock was set forward",
 			d.fields(zap.String("profile", j.profile), zap.Int("polls", lost), zap.Duration("late", from.Sub(j.next)))...)
 	}
 	j.next = j.slots.after(from)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -85,6 +86,63 @@ func TestAutoPollsWithinTheFirstIntervalHoweverLongTheSurvey(t *testing.T) {
 	j := d.startJob("system", config.Context{})
 	if j.timer.Stop(); j.next.Sub(d.since) > 20*time.Second {
 		t.Errorf("the first poll is %s after the start", j.next.Sub(d.since))
+	}
+}
+
+func TestTheFirstPollsOfManyContextsAreSpreadOverTheInterval(t *testing.T) {
+	var names []string
+	for vlan := range 1000 {
+		names = append(names, fmt.Sprint("vlan-", vlan))
+	}
+	s, _ := unstarted(configtest.Parse(t, "credentials: {c: {community: x}}\ntargets: [{address: 127.0.0.1:1, profiles: [bridge], interval: 100s, contexts: ["+strings.Join(names, ",")+"]}]"))
+	f, devices := s.current()
+	d := devices[0]
+	d.schedule(endedLease(s), f.Settings, time.Time{})
+	defer d.unschedule()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	var perTenth [10]int
+	for _, j := range d.jobs {
+		perTenth[j.next.Unix()/10%10]++
+	}
+	if slices.Max(perTenth[:]) > 150 {
+		t.Errorf("the tenths of the interval have %v polls", perTenth)
+	}
+}
+
+func TestAReloadNeverPutsOffASurvey(t *testing.T) {
+	const text = "credentials: {c: {community: x}}\ntargets: [127.0.0.1:1]\nprofiles: {own: {objects: [sysName], sys_object_ids: [1.3.%d]}}"
+	s, inv := unstarted(configtest.Parse(t, fmt.Sprintf(text, 1)))
+	l := endedLease(s)
+	f, devices := s.current()
+	d := devices[0]
+	d.schedule(l, f.Settings, time.Time{})
+	defer d.unschedule()
+	// reload returns whether the survey that was due at a time, or running at zero, has been moved or is to be repeated.
+	reload := func(vendor int, due time.Time) (moved time.Duration, again bool) {
+		inv.Reload(configtest.Parse(t, fmt.Sprintf(text, vendor)))
+		f, _ := s.current()
+		d.mu.Lock()
+		d.planSurvey(time.Hour)
+		d.surveyDue = due
+		d.mu.Unlock()
+		d.schedule(l, f.Settings, time.Time{})
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		return d.surveyDue.Sub(due), d.surveyAgain
+	}
+	later := time.Now().Add(time.Hour)
+	if moved, _ := reload(1, later); moved != 0 {
+		t.Error("a reload that gives auto no new choice has moved the survey")
+	}
+	if moved, _ := reload(2, time.Now()); moved != 0 {
+		t.Error("a survey that was due has been put off")
+	}
+	if moved, again := reload(3, time.Time{}); moved != 0 || !again {
+		t.Error("a running survey was cut short, or will not be repeated")
+	}
+	if moved, _ := reload(4, later); moved >= 0 {
+		t.Error("a new profile must wait for the next survey")
 	}
 }
 
