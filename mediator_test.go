@@ -86,6 +86,7 @@ func TestMisuseIsAnErrorAndNoPanic(t *testing.T) {
 		second(mibflow.New(valid, mibflow.Options{Logger: &slog.Logger{}})),
 		second(mibflow.New(valid, mibflow.Options{Registerer: (*prometheus.Registry)(nil)})),
 		idle.Run(none), idle.Ready(none), idle.Reload(),
+		made(t, configText(t.TempDir(), "x"), mibflow.Options{Registerer: new(prometheus.Registry)}).Run(t.Context()),
 	}
 	for _, m := range []*mibflow.Mediator{nil, {}} {
 		errs = append(errs, m.Run(t.Context()), m.Ready(t.Context()), m.Reload())

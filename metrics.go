@@ -27,13 +27,18 @@ func (m *Mediator) measure(ctx context.Context) {
 }
 
 // register gives the program's registry the metrics, or takes over from a mediator that has stopped.
-func (m *Mediator) register() error {
+func (m *Mediator) register() (err error) {
 	if m.registerer == nil {
 		return nil
 	}
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("the Registerer panicked, as one does that is not from prometheus.NewRegistry: %v", cause)
+		}
+	}()
 	e := &exposed{}
 	e.mediator.Store(m)
-	err := m.registerer.Register(claim{e})
+	err = m.registerer.Register(claim{e})
 	if err == nil {
 		err = m.registerer.Register(e)
 	} else if taken, ok := errors.AsType[prometheus.AlreadyRegisteredError](err); ok {

@@ -54,7 +54,7 @@ func (b *Bus) audit(ctx context.Context) {
 		enroll = enroll && b.storeEnrolled(ctx) != nil
 		for _, l := range b.allLogs() {
 			h := l.history.Load()
-			first, last, _ := h.receipts.unread(b.cursors.slowest(l, h))
+			first, last, _ := h.receipts.unread(b.delivered(l, h))
 			stuck := first.sequence != 0 && first == firstUnread[l]
 			firstUnread[l] = first
 			if first.sequence == 0 || !stuck && !l.doubted.Load() {
@@ -67,7 +67,7 @@ func (b *Bus) audit(ctx context.Context) {
 
 // attest leaves word on the bus of a message that is there, for a node that has no receipt for it.
 func (b *Bus) attest(ctx context.Context, l *partitionLog, h *history, r receipt) {
-	if _, err := b.verify(ctx, l, h); err == nil {
+	if state, err := b.verify(ctx, l, h); err == nil && b.beginExtent(ctx, l, h, state) == nil {
 		_ = b.extend(ctx, l, extent{Epoch: h.epoch, Written: r.sequence, WrittenID: r.id}) // without it, a later loss may go uncounted
 	}
 }
@@ -78,7 +78,7 @@ func (b *Bus) leaveExtents() {
 	defer cancel()
 	for _, l := range b.allLogs() {
 		h := l.history.Load()
-		if _, last, _ := h.receipts.unread(b.cursors.slowest(l, h)); last.sequence != 0 {
+		if _, last, _ := h.receipts.unread(b.delivered(l, h)); last.sequence != 0 {
 			b.attest(ctx, l, h, last)
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -50,6 +51,7 @@ type Bus struct {
 	logs                   map[Stream][]*partitionLog
 	state, devices, leases jetstream.KeyValue
 	cursors                cursors
+	opened                 atomic.Bool
 	watching               bool // the cursors
 	members                members
 	doubts                 doubts
@@ -92,6 +94,7 @@ func (b *Bus) Open(ctx context.Context) error {
 		b.warn("waiting for the bus", err)
 		sleep(ctx, time.Second)
 	}
+	b.opened.Store(true)
 	b.background.Go(func() { b.maintain(life) })
 	if !b.config.Embedded() {
 		b.members.stored = time.Now() // setting up has shown as much

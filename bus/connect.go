@@ -65,6 +65,7 @@ func (b *Bus) externalOptions() ([]nats.Option, error) {
 		// Callers repeat their own requests; buffered ones would arrive late and out of order.
 		nats.ReconnectBufSize(-1),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			b.noteBreak()
 			if err != nil {
 				b.warn("lost the connection to NATS", err)
 			}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -18,6 +19,15 @@ type extent struct {
 	// brought up to date only while there is a backlog, since otherwise the cursors say as much.
 	Written   uint64 `json:"written,omitempty"`
 	WrittenID uint64 `json:"written_id,omitempty"`
+	// Gaps are the losses after Purged that have been reported.
+	Gaps []gap `json:"gaps,omitempty"`
+}
+
+// maxGaps bounds an extent. Further gaps are reported by each reader that comes to them.
+const maxGaps = 128
+
+func (e extent) lists(g gap) bool {
+	return slices.ContainsFunc(e.Gaps, func(known gap) bool { return known.From <= g.From && g.Through <= known.Through })
 }
 
 func extentKey(l *partitionLog) string { return fmt.Sprintf("extent.%s.%d", l.kind, l.partition) }
@@ -41,12 +51,14 @@ func (b *Bus) extend(ctx context.Context, l *partitionLog, to extent) error {
 	_, err := b.Settle(ctx, extentKey(l), func(stored []byte) []byte {
 		var e extent
 		if json.Unmarshal(stored, &e) != nil || e.Epoch != to.Epoch {
-			e = to
+			e = extent{Epoch: to.Epoch}
 		}
 		e.Purged = max(e.Purged, to.Purged)
 		if to.Written > e.Written {
 			e.Written, e.WrittenID = to.Written, to.WrittenID
 		}
+		e.Gaps = slices.DeleteFunc(append(e.Gaps, to.Gaps...), func(g gap) bool { return g.Through <= e.Purged })
+		e.Gaps = e.Gaps[:min(len(e.Gaps), maxGaps)]
 		value, _ := json.Marshal(e) // plain fields can't fail
 		return value
 	})

@@ -22,6 +22,11 @@ func deliveryOf(m *jetstream.RawStreamMsg) *delivery {
 // A collector's backlog that was discarded has been counted by the node that did so.
 func (r *Reader) unpurged(ctx context.Context) (uint64, error) {
 	e, err := r.bus.extent(ctx, r.log)
+	if err == nil && e.Epoch != r.history.epoch { // a node that was behind the times has replaced it
+		var state jetstream.StreamState
+		state, err = r.bus.info(ctx, r.log, r.history)
+		return orShed(r.last.sequence, state) + 1, err
+	}
 	return max(r.last.sequence, e.purged(r.history)) + 1, err
 }
 
@@ -53,8 +58,7 @@ func (r *Reader) giveUp(ctx context.Context, through uint64) error {
 	if r.gapTries < maxGapTries && r.bus.conn.ConnectedClusterName() != "" {
 		return errGap
 	}
-	r.bus.reportGaps(r.log, r.history, gap{from, through})
-	return nil
+	return r.bus.reportGaps(ctx, r.log, r.history, gap{from, through})
 }
 
 // checkSilence asks whether a silent consumer should have delivered something. It
@@ -74,20 +78,26 @@ func (r *Reader) checkSilence(ctx context.Context) (*delivery, error) {
 	}
 }
 
-// rescue takes the next message from the leader, or passes over one that the leader can't give either.
+// maxProbes is how many unreadable messages are passed over at a time.
+const maxProbes = 256
+
+// rescue takes the next message from the leader, and passes over those that the leader can't give either.
 func (r *Reader) rescue(ctx context.Context, next uint64, state jetstream.StreamState) (*delivery, error) {
-	m, err := r.bus.message(ctx, r.log, next)
-	if err != nil {
-		return nil, err
-	}
-	if m != nil {
+	through := min(next+maxProbes-1, state.LastSeq)
+	for from := next; from <= through; from++ {
+		m, err := r.bus.message(ctx, r.log, from)
+		if err != nil {
+			return nil, err
+		} else if m == nil {
+			continue
+		}
 		if time.Since(m.Time) > complainAfter {
 			r.complain(errors.New("the consumer delivers nothing, though messages wait"))
 		}
+		r.gapTries = maxGapTries // each would take silenceLimit
 		return deliveryOf(m), r.giveUp(ctx, m.Sequence-1)
 	}
-	through := min(next, state.LastSeq)
-	r.gapTries = maxGapTries // each would take silenceLimit
+	r.gapTries = maxGapTries
 	if err := r.giveUp(ctx, through); err != nil {
 		return nil, err
 	}

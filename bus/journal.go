@@ -16,8 +16,8 @@ import (
 // a loss from the store uncounted, so its errors are not reported.
 //
 // A file is slots of slotSize octets, each ending in a CRC-32 of the rest. The
-// first holds the epoch. Message n has slot 1 + n % maxReceipts: its number in 8
-// octets, and its observations in 4.
+// first holds the epoch, and the second the last message that was purged. Message
+// n has slot 2 + n % maxReceipts: its number in 8 octets, and its observations in 4.
 type journal struct{ dir string }
 
 const (
@@ -40,12 +40,16 @@ func (j journal) write(stream string, flag int, slots map[uint64][]byte) {
 func slotsOf(receipts ...receipt) map[uint64][]byte {
 	slots := map[uint64][]byte{}
 	for _, r := range receipts {
-		slots[1+r.sequence%maxReceipts] = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(nil, r.sequence), uint32(r.observations))
+		slots[2+r.sequence%maxReceipts] = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(nil, r.sequence), uint32(r.observations))
 	}
 	return slots
 }
 
 func (j journal) add(stream string, r receipt) { j.write(stream, 0, slotsOf(r)) }
+
+func (j journal) trim(stream string, through uint64) {
+	j.write(stream, 0, map[uint64][]byte{1: binary.BigEndian.AppendUint64(nil, through)})
+}
 
 // restart empties a stream's file, but for these receipts.
 func (j journal) restart(stream, epoch string, kept []receipt) {
@@ -55,9 +59,10 @@ func (j journal) restart(stream, epoch string, kept []receipt) {
 	j.write(stream, os.O_CREATE|os.O_TRUNC, slots)
 }
 
-// read returns the receipts in order, and none without the epoch.
+// read returns the receipts of what was not purged, in order, and none without the epoch.
 func (j journal) read(stream string) (epoch string, all []receipt) {
 	file, _ := os.ReadFile(filepath.Join(j.dir, stream))
+	var purged uint64
 	for at := 0; at+slotSize <= len(file); at += slotSize {
 		slot := file[at : at+slotData]
 		switch valid := crc32.ChecksumIEEE(slot) == binary.BigEndian.Uint32(file[at+slotData:]); {
@@ -65,7 +70,9 @@ func (j journal) read(stream string) (epoch string, all []receipt) {
 			return "", nil
 		case at == 0:
 			epoch = strings.TrimRight(string(slot), "\x00")
-		case valid:
+		case valid && at == slotSize:
+			purged = binary.BigEndian.Uint64(slot)
+		case valid && binary.BigEndian.Uint64(slot) > purged:
 			all = append(all, receipt{sequence: binary.BigEndian.Uint64(slot), observations: int(binary.BigEndian.Uint32(slot[8:]))})
 		}
 	}

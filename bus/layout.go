@@ -39,8 +39,6 @@ type layout struct {
 	Partitions int `json:"partitions"`
 }
 
-func (b *Bus) streamBytes() int64 { return int64(b.config.MaxBytes) / int64(2*b.config.Partitions) }
-
 // provision creates whatever is missing. Many nodes may do so at once.
 func (b *Bus) provision(ctx context.Context) (err error) {
 	if limit := b.conn.MaxPayload(); limit < batch.MaxSize+1024 {
@@ -81,13 +79,13 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 				name: fmt.Sprintf("%s_%s_%d", b.config.Name, stream, p), subject: fmt.Sprintf("%s.%s.%d", b.config.Name, stream, p),
 			}
 			if l.stream, err = b.stream(ctx, jetstream.StreamConfig{
-				Name: l.name, Subjects: []string{l.subject}, MaxBytes: b.streamBytes(), Discard: jetstream.DiscardNew, Replicas: replicas,
+				Name: l.name, Subjects: []string{l.subject}, MaxBytes: b.StreamBytes(), Discard: jetstream.DiscardNew, Replicas: replicas,
 			}); err != nil {
 				return err
 			}
 			b.logs[stream] = append(b.logs[stream], l)
 		}
-		b.metrics.capacity.WithLabelValues(string(stream)).Set(float64(b.streamBytes()))
+		b.metrics.capacity.WithLabelValues(string(stream)).Set(float64(b.StreamBytes()))
 	}
 	return nil
 }

@@ -24,6 +24,10 @@ type partitionLog struct {
 	history       atomic.Pointer[history]
 	// doubted says that the stream may have changed under us since it was last verified.
 	doubted atomic.Bool
+	// beforeBreak is set from a break in the connection until the stream is verified again.
+	beforeBreak atomic.Pointer[cursor]
+	capacity    atomic.Int64 // its real limit, which lags behind a lowered bus.max_bytes
+	discarding  sync.Mutex
 
 	mu           sync.Mutex
 	stream       jetstream.Stream // Info writes to it, so use it under mu
@@ -41,9 +45,10 @@ type history struct {
 
 	trimmed   atomic.Uint64 // the messages up to this one are gone
 	trimmedAt atomic.Int64  // in milliseconds since 1970
+	discarded uint64        // the last message that was counted as discarded; under the log's discarding
 	tallies   sync.Map      // of *tally, by Group
 	receipts  receipts
-	reported  gaps
+	reporting sync.Mutex // of gaps
 }
 
 func newHistory(epoch string) *history {
@@ -73,6 +78,11 @@ func (b *Bus) info(ctx context.Context, l *partitionLog, h *history, options ...
 		b.adopt(ctx, l, h, info)
 		return jetstream.StreamState{}, errNewHistory
 	}
+	// A restore brings purged messages back. It needs no new epoch if nothing was stored since the backup.
+	if shed := orShed(0, info.State); shed < h.trimmed.Load() {
+		h.trimmed.Store(shed)
+	}
+	l.capacity.Store(info.Config.MaxBytes)
 	return info.State, nil
 }
 
@@ -88,7 +98,7 @@ func (b *Bus) describe(ctx context.Context, l *partitionLog, options ...jetstrea
 	case time.Since(l.missingSince) > missingLimit:
 		l.missingSince = time.Now()
 		if h := l.history.Load(); h != nil {
-			b.reportLoss(l, replaced, sum(h.receipts.take(b.cursors.slowest(l, h))))
+			b.reportLoss(l, replaced, sum(h.receipts.take(b.delivered(l, h))))
 		}
 		err = fmt.Errorf("stream %s is gone, so NATS has lost data; start the mediator again to go on with what is there", l.name)
 		b.fail(err)

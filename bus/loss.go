@@ -3,7 +3,6 @@ package bus
 import (
 	"context"
 	"slices"
-	"sync"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
@@ -47,41 +46,45 @@ func (b *Bus) reportLoss(l *partitionLog, how incident, lost loss) {
 }
 
 // gap is a range of messages, with both its ends.
-type gap struct{ from, through uint64 }
-
-// maxGaps bounds the gaps that are remembered. Later ones may be counted once for each collector.
-const maxGaps = 4096
-
-// gaps are those that this node has reported, so that each reader doesn't do so again.
-type gaps struct {
-	mu   sync.Mutex
-	list []gap
+type gap struct {
+	From    uint64 `json:"from"`
+	Through uint64 `json:"through"`
 }
 
-// add reports whether the gap is news.
-func (gs *gaps) add(g gap) bool {
-	gs.mu.Lock()
-	defer gs.mu.Unlock()
-	if slices.ContainsFunc(gs.list, func(known gap) bool { return known.from <= g.from && g.through <= known.through }) {
-		return false
+// withMessage adds a message that is later than all in the gaps.
+func withMessage(gaps []gap, sequence uint64) []gap {
+	if last := len(gaps) - 1; last >= 0 && gaps[last].Through+1 == sequence {
+		gaps[last].Through = sequence
+		return gaps
 	}
-	if len(gs.list) < maxGaps {
-		gs.list = append(gs.list, g)
-	}
-	return true
+	return append(gaps, gap{sequence, sequence})
 }
 
-// reportGaps tells of messages that are gone, though we did not purge them.
-func (b *Bus) reportGaps(l *partitionLog, h *history, found ...gap) {
+// reportGaps tells of messages that are gone, though we did not purge them. Each
+// reader comes to the same gap, on any node and after each restart, so the extent lists those that were told of.
+func (b *Bus) reportGaps(ctx context.Context, l *partitionLog, h *history, found ...gap) error {
+	h.reporting.Lock()
+	defer h.reporting.Unlock()
+	e, err := b.extent(ctx, l)
+	if err != nil {
+		return err
+	}
+	found = slices.DeleteFunc(found, func(g gap) bool { return e.Epoch == h.epoch && e.lists(g) })
 	var total loss
 	for _, g := range found {
-		if g.from <= g.through && h.reported.add(g) {
-			lost := h.receipts.within(g)
-			total = loss{total.messages + lost.messages, total.observations + lost.observations}
-		}
+		lost := h.receipts.within(g)
+		total = loss{total.messages + lost.messages, total.observations + lost.observations}
 	}
 	if total.messages > 0 {
 		b.reportLoss(l, damaged, total)
+		b.rememberGaps(ctx, l, h, found...)
+	}
+	return nil
+}
+
+func (b *Bus) rememberGaps(ctx context.Context, l *partitionLog, h *history, gaps ...gap) {
+	if state, err := b.info(ctx, l, h); err == nil && len(gaps) > 0 && b.beginExtent(ctx, l, h, state) == nil {
+		_ = b.extend(ctx, l, extent{Epoch: h.epoch, Gaps: gaps}) // without it, they are reported again
 	}
 }
 
@@ -92,19 +95,20 @@ func (b *Bus) reportHoles(ctx context.Context, l *partitionLog, h *history) erro
 		return err
 	}
 	e, err := b.extent(ctx, l)
+	if err != nil {
+		return err
+	}
+	var found []gap
 	needed := max(e.purged(h), b.cursors.slowest(l, h)) + 1
-	found := []gap{{needed, orShed(0, state)}}
+	if needed < state.FirstSeq {
+		found = []gap{{needed, state.FirstSeq - 1}}
+	}
 	for _, sequence := range state.Deleted {
-		if last := &found[len(found)-1]; sequence == last.through+1 && last.from <= last.through {
-			last.through++
-		} else if sequence >= needed {
-			found = append(found, gap{sequence, sequence})
+		if sequence >= needed {
+			found = withMessage(found, sequence)
 		}
 	}
-	if err == nil {
-		b.reportGaps(l, h, found...)
-	}
-	return err
+	return b.reportGaps(ctx, l, h, found...)
 }
 
 // reportRepair tells of a damaged file. Which of its messages were still needed shows once the streams are open.

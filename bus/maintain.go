@@ -66,7 +66,7 @@ func (r *Reader) tidy(ctx context.Context) {
 	if r.save(ctx) != nil {
 		return // the next round tries again
 	}
-	filling := r.untrimmed.Load() > r.bus.streamBytes()/8
+	filling := r.untrimmed.Load() > r.bus.StreamBytes()/8
 	if !filling && time.Since(time.UnixMilli(r.log.history.Load().trimmedAt.Load())) < trimEvery {
 		return
 	}
@@ -89,7 +89,7 @@ func (b *Bus) trim(ctx context.Context, l *partitionLog, h *history, through uin
 	// In a stream that was rolled back or replaced, these would be unread messages.
 	doubt, asked := b.doubts.next(), time.Now()
 	state, err := b.verify(ctx, l, h)
-	if err != nil || through > state.LastSeq || b.extend(ctx, l, extent{Epoch: h.epoch, Purged: through}) != nil {
+	if err != nil || through > state.LastSeq || b.extend(ctx, l, extent{Epoch: h.epoch, Purged: orShed(through, state)}) != nil {
 		return false
 	}
 	l.mu.Lock()
@@ -102,6 +102,10 @@ func (b *Bus) trim(ctx context.Context, l *partitionLog, h *history, through uin
 	})
 	if err == nil {
 		h.trimmed.Store(max(through, h.trimmed.Load()))
+		h.receipts.drop(through)
+		if b.server != nil {
+			b.server.journal.trim(l.name, through)
+		}
 		h.trimmedAt.Store(time.Now().UnixMilli())
 	}
 	return err == nil

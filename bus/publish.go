@@ -49,7 +49,7 @@ func (b *Bus) publish(ctx context.Context, l *partitionLog, id string, message [
 	}
 	// Only the last receipt is verified, so a new one would hide the loss of those before it.
 	h := l.history.Load()
-	_, last, added := h.receipts.unread(b.cursors.slowest(l, h))
+	_, last, added := h.receipts.unread(b.delivered(l, h))
 	if last.sequence != 0 && b.server == nil && (l.doubted.Load() || time.Since(added) > quietLimit) {
 		if _, err := b.verify(ctx, l, h); err != nil && !errors.Is(err, errNewHistory) {
 			return err
@@ -120,7 +120,7 @@ func (b *Bus) findOriginal(ctx context.Context, l *partitionLog, r receipt) erro
 
 func (b *Bus) keepReceipt(ctx context.Context, l *partitionLog, r receipt) {
 	h := l.history.Load()
-	read := b.cursors.slowest(l, h)
+	read := b.delivered(l, h)
 	if _, last, _ := h.receipts.unread(read); r != last && r.sequence <= max(read, last.sequence) {
 		// It is a duplicate, or was read at once, or else the stream is using its numbers again.
 		if _, err := b.verify(ctx, l, h); !errors.Is(err, errNewHistory) {

@@ -84,7 +84,7 @@ func (r *Reader) resume(ctx context.Context) error {
 }
 
 func (r *Reader) skip(through uint64) {
-	r.last = position{sequence: through}
+	r.last, r.gapTries = position{sequence: through}, 0
 	r.pass(through)
 }
 
@@ -127,7 +127,7 @@ func (r *Reader) Next(ctx context.Context) (Message, error) {
 			continue
 		}
 		r.last, r.gapTries, r.returned = m.position, 0, time.Now()
-		if r.untrimmed.Add(int64(len(m.data))) > r.bus.streamBytes()/8 {
+		if r.untrimmed.Add(int64(len(m.data))) > r.bus.StreamBytes()/8 {
 			r.bus.hurry()
 		}
 		return Message{Sequence: r.give(counted{m.position, batch.Count(m.data)}), Data: m.data}, nil

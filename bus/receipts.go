@@ -41,12 +41,23 @@ func (rs *receipts) add(r receipt, read uint64) {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	rs.forget(read)
-	if n := len(rs.list); n > 0 && rs.list[n-1] == r {
+	at, known := slices.BinarySearchFunc(rs.list, r.sequence, bySequence)
+	if known {
 		return // it was published twice
-	} else if n == maxReceipts {
+	}
+	rs.list, rs.added = slices.Insert(rs.list, at, r), time.Now()
+	if len(rs.list) > maxReceipts {
 		rs.list = rs.list[1:]
 	}
-	rs.list, rs.added = append(rs.list, r), time.Now()
+}
+
+func bySequence(r receipt, sequence uint64) int { return cmp.Compare(r.sequence, sequence) }
+
+// drop forgets those up to a message.
+func (rs *receipts) drop(through uint64) {
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	rs.forget(through)
 }
 
 func (rs *receipts) forget(read uint64) {
@@ -80,11 +91,11 @@ func (rs *receipts) take(read uint64) []receipt {
 func (rs *receipts) within(g gap) loss {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
-	l := loss{messages: int(g.through - g.from + 1)}
+	l := loss{messages: int(g.Through - g.From + 1)}
 	l.observations = l.messages
-	first, _ := slices.BinarySearchFunc(rs.list, g.from, func(r receipt, from uint64) int { return cmp.Compare(r.sequence, from) })
+	first, _ := slices.BinarySearchFunc(rs.list, g.From, bySequence)
 	for _, r := range rs.list[first:] {
-		if r.sequence > g.through {
+		if r.sequence > g.Through {
 			break
 		}
 		l.observations += r.observations - 1
@@ -97,4 +108,25 @@ func sum(receipts []receipt) (l loss) {
 		l.messages, l.observations = l.messages+1, l.observations+r.observations
 	}
 	return l
+}
+
+// delivered returns the last message whose receipt is no longer needed. After a break
+// in the connection, a cursor may have passed other messages with the same numbers.
+func (b *Bus) delivered(l *partitionLog, h *history) uint64 {
+	if at := l.beforeBreak.Load(); at != nil && at.Epoch == h.epoch {
+		return at.Sequence
+	}
+	return b.cursors.slowest(l, h)
+}
+
+// noteBreak stops cursors from releasing receipts until each stream is verified again.
+func (b *Bus) noteBreak() {
+	if !b.opened.Load() {
+		return
+	}
+	for _, l := range b.allLogs() {
+		h := l.history.Load()
+		l.beforeBreak.Store(&cursor{Epoch: h.epoch, Sequence: b.delivered(l, h)})
+		l.doubted.Store(true)
+	}
 }

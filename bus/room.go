@@ -1,6 +1,7 @@
 package bus
 
 import (
+	"cmp"
 	"context"
 
 	"go.uber.org/zap"
@@ -10,15 +11,18 @@ import (
 	"github.com/mibflow/mibflow/internal/config"
 )
 
+// StreamBytes returns the room that the configuration gives one partition of one stream.
+func (b *Bus) StreamBytes() int64 { return int64(b.config.MaxBytes) / int64(2*b.config.Partitions) }
+
 // Fill returns how much of a partition's room holds messages that a reader still
 // needs, from 0 to 1. On the embedded bus, a disk that is filling counts too. It asks JetStream.
 func (b *Bus) Fill(ctx context.Context, stream Stream, partition int) (float64, error) {
 	l := b.logs[stream][partition]
 	state, err := b.info(ctx, l, l.history.Load())
-	if err == nil && int64(state.Bytes) > b.streamBytes()/4 && b.trimRead(ctx, l) {
+	if err == nil && int64(state.Bytes) > b.StreamBytes()/4 && b.trimRead(ctx, l) {
 		state, err = b.info(ctx, l, l.history.Load())
 	}
-	fill := float64(state.Bytes) / float64(b.streamBytes())
+	fill := float64(state.Bytes) / float64(cmp.Or(l.capacity.Load(), b.StreamBytes()))
 	if b.server != nil {
 		fill = max(fill, b.server.pressure())
 	}
@@ -28,6 +32,7 @@ func (b *Bus) Fill(ctx context.Context, stream Stream, partition int) (float64, 
 // freeRoom frees what it may after a message for l was refused, and reports
 // whether it freed any. What costs nobody anything goes first.
 func (b *Bus) freeRoom(ctx context.Context, l *partitionLog, size int) bool {
+	_, _ = b.info(ctx, l, l.history.Load()) // it notices if what we purged is back
 	if b.trimRead(ctx, l) {
 		return true
 	}
@@ -64,7 +69,14 @@ func (b *Bus) fullest(ctx context.Context) *partitionLog {
 
 // discardOldest deletes rows that some collector has not had, and counts them against it.
 func (b *Bus) discardOldest(ctx context.Context, l *partitionLog, size int) bool {
+	// On a full disk, every partition's shaper comes for the same one.
 	h := l.history.Load()
+	before := h.trimmed.Load()
+	l.discarding.Lock()
+	defer l.discarding.Unlock()
+	if h.trimmed.Load() > before {
+		return true
+	}
 	state, err := b.info(ctx, l, h)
 	groups := b.cursors.of(l, h)
 	// Until a collector has enrolled, nobody's backlog is to blame.
@@ -83,17 +95,19 @@ func (b *Bus) discardOldest(ctx context.Context, l *partitionLog, size int) bool
 	lost := map[Group]int{}
 	for group := range groups {
 		// What a group has handled is counted by its next reader, if it turns out to be needed again.
-		if lost[group], err = b.count(ctx, l, h, group, orShed(b.progressOf(l, h, group).Handled, state), through); err != nil {
+		if lost[group], err = b.count(ctx, l, h, group, orShed(max(b.progressOf(l, h, group).Handled, h.discarded), state), through); err != nil {
 			return false
 		}
 	}
-	if !b.trim(ctx, l, h, through) {
-		return false
+	freed := b.trim(ctx, l, h, through)
+	// A purge that got no answer may have been done, and the extent would then hide the gap from the readers.
+	if e, err := b.extent(ctx, l); freed || err != nil || e.purged(h) >= through {
+		h.discarded = max(h.discarded, through)
+		for group, n := range lost {
+			b.countDiscarded(group, n)
+		}
 	}
-	for group, n := range lost {
-		b.countDiscarded(group, n)
-	}
-	return true
+	return freed
 }
 
 // keptUpThrough returns the last message that a collector which keeps up is done with, or 0 if

@@ -15,8 +15,19 @@ import (
 // afterwards. decide gets the stored value, or nil, and is asked again if
 // another node changes it meanwhile.
 func (b *Bus) Settle(ctx context.Context, key string, decide func(stored []byte) []byte) ([]byte, error) {
+	return settle(ctx, b.state, key, decide)
+}
+
+// Revise is Settle for a value that is forgotten after 30 days without a change.
+// Such values have more room, and can't crowd out the cursors.
+func (b *Bus) Revise(ctx context.Context, key string, decide func(stored []byte) []byte) error {
+	_, err := settle(ctx, b.devices, key, decide)
+	return err
+}
+
+func settle(ctx context.Context, kv jetstream.KeyValue, key string, decide func(stored []byte) []byte) ([]byte, error) {
 	for {
-		stored, revision, err := get(ctx, b.state, key)
+		stored, revision, err := get(ctx, kv, key)
 		if err != nil {
 			return nil, err
 		}
@@ -24,7 +35,7 @@ func (b *Bus) Settle(ctx context.Context, key string, decide func(stored []byte)
 		if bytes.Equal(value, stored) {
 			return value, nil
 		}
-		if _, err = swap(ctx, b.state, key, value, revision); !conflict(err) {
+		if _, err = swap(ctx, kv, key, value, revision); !conflict(err) {
 			return value, err
 		}
 	}

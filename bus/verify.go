@@ -22,6 +22,7 @@ const confirmAfter = time.Second
 // epoch. Nothing may be purged or skipped on the word of a sequence number alone.
 func (b *Bus) verify(ctx context.Context, l *partitionLog, h *history, positions ...position) (jetstream.StreamState, error) {
 	l.doubted.Store(false)
+	broken := l.beforeBreak.Load()
 	state, intact, err := b.compare(ctx, l, h, positions)
 	if err == nil && !intact && !b.config.Embedded() {
 		sleep(ctx, confirmAfter)
@@ -32,6 +33,8 @@ func (b *Bus) verify(ctx context.Context, l *partitionLog, h *history, positions
 	}
 	if err != nil {
 		l.doubted.Store(true)
+	} else {
+		l.beforeBreak.CompareAndSwap(broken, nil)
 	}
 	return state, err
 }
@@ -42,7 +45,7 @@ func (b *Bus) compare(ctx context.Context, l *partitionLog, h *history, position
 	for _, at := range slices.AppendSeq(slices.Clone(positions), maps.Values(b.cursors.of(l, h))) {
 		claims[at] = true
 	}
-	_, written, _ := h.receipts.unread(b.cursors.slowest(l, h))
+	_, written, _ := h.receipts.unread(b.delivered(l, h))
 	if state, err = b.info(ctx, l, h); err != nil {
 		return state, false, err
 	}
@@ -85,7 +88,7 @@ func (b *Bus) adopt(ctx context.Context, l *partitionLog, h *history, info *jets
 	if l.history.Load() != h || b.beginExtent(ctx, l, next, info.State) != nil {
 		return
 	}
-	read := b.cursors.slowest(l, h)
+	read := b.delivered(l, h)
 	if !l.history.CompareAndSwap(h, next) {
 		return
 	}
@@ -96,6 +99,14 @@ func (b *Bus) adopt(ctx context.Context, l *partitionLog, h *history, info *jets
 	}
 	kept, lost := b.sift(context.WithoutCancel(ctx), l, h.receipts.take(read), info.State)
 	b.reportLoss(l, how, sum(lost))
+	// Some of them may be holes in what is left, which a reader will come to.
+	var holes []gap
+	for _, r := range lost {
+		if r.sequence <= info.State.LastSeq && b.server != nil {
+			holes = withMessage(holes, r.sequence)
+		}
+	}
+	b.rememberGaps(context.WithoutCancel(ctx), l, next, holes...)
 	for _, r := range kept {
 		next.receipts.add(r, 0)
 	}

@@ -94,6 +94,9 @@ func (in *Ingest) Run(ctx context.Context) error {
 	publisher.Go(func() { in.outbox.Run(publishing) })
 	intake, ctx := errgroup.WithContext(ctx)
 	intake.Go(func() error { return in.traps.Serve(ctx) })
+	if !in.inventory.Current().Config.Bus.Embedded() {
+		intake.Go(func() error { in.traps.KeepEngine(ctx, in.bus); return nil })
+	}
 	intake.Go(func() error { in.inventory.Run(ctx); return nil })
 	intake.Go(func() error { in.scheduler.Run(ctx); return nil })
 

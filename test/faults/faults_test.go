@@ -118,6 +118,7 @@ func TestEveryAnsweredInformArrivesOrIsReportedThroughFaults(t *testing.T) {
 	var pending []fault
 	var recoveries []time.Duration
 	done := map[fault]int{}
+	var lastLoss time.Time
 	for injected := 0; injected < *faultCount; {
 		if len(pending) == 0 {
 			pending = deck(random)
@@ -145,6 +146,12 @@ func TestEveryAnsweredInformArrivesOrIsReportedThroughFaults(t *testing.T) {
 		lost := l.expectLoss(false) - absent
 		testenv.Eventually(t, fmt.Sprintf("a report of the %d informs that %v cost", lost, names), func() bool { return c.reported()-reported >= lost })
 		reported = c.reported() - reported
+		// A node that was down or cut off tells of a loss a little later.
+		if round[0].mayLose() {
+			lastLoss = time.Now()
+		} else if reported > 0 && time.Since(lastLoss) > time.Minute {
+			t.Errorf("%v lose nothing, but %d observations were reported as lost", names, reported)
+		}
 		t.Logf("%3d  %v for %.1f s; all devices flow again %.1f s later; %d lost, %d reported",
 			injected, names, lasting.Seconds(), recoveries[len(recoveries)-1].Seconds(), lost, reported)
 	}

@@ -4,8 +4,6 @@ package store
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -110,28 +108,4 @@ func TestAReadThatKeepsFailingIsReported(t *testing.T) {
 	m := harness.Start(t, text)
 	m.Await(`ERROR bus can't read from the bus.*mediator_rows_0.*maximum consumers`)
 	m.AwaitMetric(1, "bus_read_failures_total", "stream=rows")
-}
-
-func TestNetSNMPsInformsAreTakenAgainOnANewBus(t *testing.T) {
-	t.Parallel()
-	c, traps, agent := harness.Collect(t, "tcp://127.0.0.1:0"), fmt.Sprint("127.0.0.1:", harness.FreePort(t)), fmt.Sprint("127.0.0.1:", harness.FreePort(t))
-	m := harness.Start(t, fmt.Sprintf(`credentials: {ops: {user: ops, auth: SHA, auth_password: auth-password}}
-traps: {listen: [%q], credentials: [ops], engine_id: "80007ed9046f757273"}
-collectors: [{url: %q}]`, traps, c.URL))
-	m.Stop()
-	m.Restart() // so that a count from 1 is lower
-	settings := testenv.File(t, "snmpd.conf", fmt.Appendf(nil,
-		"agentAddress udp:%s\nrocommunity right\nauthtrapenable 1\ntrapsess -Ci -v3 -u ops -l authNoPriv -a SHA -A auth-password %s\n", agent, traps))
-	harness.Launch(t, testenv.Command(t, "snmpd", "-f", "-Lo", "-C", "-I", "-smux", "-c", settings))
-	awaitInform := func() {
-		testenv.Eventually(t, "an inform from snmpd", func() bool {
-			_ = testenv.Command(t, "snmpget", "-v2c", "-c", "wrong", "-r", "0", "-t", "0.5", agent, "1.3.6.1.2.1.1.3.0").Run() // it makes authenticationFailure
-			return m.Metric("informs_answered_total") > 0
-		})
-	}
-	awaitInform()
-	m.Stop()
-	must(t, os.RemoveAll(filepath.Join(m.Dir, "mediator-data")))
-	m.Restart()
-	awaitInform()
 }

@@ -73,10 +73,10 @@ func nextBoots(last storedEngine, configured bool, now time.Time) int32 {
 	return int32(min(max(int64(last.Boots)+1, byClock), math.MaxInt32))
 }
 
-// AgreeOnEngine returns the later of a running node's engine and the bus's, and
+// agreeOnEngine returns the later of a running node's engine and the bus's, and
 // leaves it on the bus. They differ if the bus was restored, or if another node
 // started while this one was cut off.
-func AgreeOnEngine(ctx context.Context, b State, running usm.Engine) (usm.Engine, error) {
+func agreeOnEngine(ctx context.Context, b State, running usm.Engine) (usm.Engine, error) {
 	ours := storedEngine{ID: hex.EncodeToString([]byte(running.ID)), Boots: running.Boots, Start: running.Start.Unix()}
 	agreed, err := settleEngine(ctx, b, func(e storedEngine) storedEngine {
 		if e.ID == "" || e.ID == ours.ID && e.Boots < ours.Boots {

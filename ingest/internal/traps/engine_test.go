@@ -94,7 +94,7 @@ func TestRunningNodesAgreeOnTheLaterEngine(t *testing.T) {
 		return usm.Engine{ID: trapOurEngine, Boots: boots, Start: time.Unix(1700000000, 0)}
 	}
 	for _, step := range []struct{ running, want int32 }{{5, 5}, {3, 5}, {7, 7}} {
-		agreed, err := AgreeOnEngine(t.Context(), state, engine(step.running))
+		agreed, err := agreeOnEngine(t.Context(), state, engine(step.running))
 		if joining, _ := LocalEngine(t.Context(), state, c); err != nil || agreed != engine(step.want) || joining != agreed {
 			t.Errorf("a node at boots %d goes on with %+v, and one that joins has %+v: %v", step.running, agreed, joining, err)
 		}

@@ -24,6 +24,7 @@ type receiver struct {
 	common
 	socket replier
 
+	usm         *usm.Receiver
 	fleet       *inventory.Fleet
 	from        udp.Peer
 	now         time.Time
@@ -51,6 +52,7 @@ func (r *receiver) Overflow(count int) {
 // Datagram takes a datagram as far as the outbox, or counts why not.
 func (r *receiver) Datagram(data []byte, from udp.Peer, now time.Time) (waiting bool) {
 	r.metrics.received.Inc()
+	r.usm = r.security.Load()
 	r.fleet, r.from, r.now, r.keys = r.Fleet(), from, now, nil
 	r.observation.Header = batch.Header{Kind: batch.Notification, Time: now.UnixMilli()}
 	if reason, detail := r.accept(data); reason != "" {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -44,7 +45,7 @@ type common struct {
 	Dependencies
 	tel      telemetry.Telemetry
 	metrics  metrics
-	usm      *usm.Receiver // from Listen on
+	security *atomic.Pointer[usm.Receiver] // set from Listen on
 	informs  *informs
 	limiter  *limiter
 	refusals *refusals
@@ -62,7 +63,7 @@ func New(d Dependencies, tel telemetry.Telemetry) *Server {
 	refused := newRefusals(tel, m.dropped)
 	d.Outbox.OnStorm(func(device netip.Addr) { refused.add(device, dropStorm, "", time.Now()) })
 	return &Server{common: common{
-		Dependencies: d, tel: tel, metrics: m,
+		Dependencies: d, tel: tel, metrics: m, security: new(atomic.Pointer[usm.Receiver]),
 		informs: newInforms(), limiter: newLimiter(d.Fleet().Config.Traps.MaxSources), refusals: refused,
 	}}
 }
@@ -70,7 +71,7 @@ func New(d Dependencies, tel telemetry.Telemetry) *Server {
 // Listen binds the sockets, on which the server is this SNMPv3 engine. Close must follow.
 func (s *Server) Listen(engine usm.Engine) error {
 	c := &s.Fleet().Config.Traps
-	s.usm = usm.NewReceiver(engine, c.MaxSources)
+	s.setEngine(engine)
 	for _, l := range c.Listen {
 		if err := s.listen(l.AddrPort, c); err != nil {
 			return err
@@ -91,8 +92,28 @@ func (s *Server) listen(address netip.AddrPort, c *config.Traps) error {
 	}
 	s.sockets = append(s.sockets, socket)
 	s.tel.Log.Info("receiving traps", zap.String("address", "udp://"+socket.Address().String()),
-		zap.String("engine_id", fmt.Sprintf("%x", s.usm.Engine.ID)), zap.Stringer("receive_buffer", config.Size(socket.Buffer())))
+		zap.String("engine_id", fmt.Sprintf("%x", s.security.Load().Engine.ID)), zap.Stringer("receive_buffer", config.Size(socket.Buffer())))
 	return nil
+}
+
+func (s *Server) setEngine(engine usm.Engine) {
+	s.security.Store(usm.NewReceiver(engine, s.Fleet().Config.Traps.MaxSources))
+}
+
+// KeepEngine keeps the server's engine the same as the other ingest nodes', until ctx ends.
+func (s *Server) KeepEngine(ctx context.Context, b State) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(sameStart / 2):
+		}
+		running := s.security.Load().Engine
+		if agreed, err := agreeOnEngine(ctx, b, running); err == nil && agreed != running {
+			s.tel.Log.Info("another ingest node has started our SNMPv3 engine anew", zap.Int32("boots", agreed.Boots))
+			s.setEngine(agreed)
+		}
+	}
 }
 
 // Addresses returns where the server listens.
