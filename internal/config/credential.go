@@ -55,7 +55,7 @@ func (c *Credential) SNMP() *snmp.Credential {
 }
 
 // MaxCommunity leaves room for "@context" within a one-octet BER length, which
-// is all that some agents, and gosnmp, can handle.
+// is all that some agents can handle.
 const MaxCommunity = 127 - 1 - maxName
 
 // maxName bounds user names (RFC 3414 section 2.4) and context names (RFC 3411).

@@ -107,7 +107,7 @@ func (l *lane) rewind(n int) {
 func skipEmpty(lanes []*lane) {
 	for i := 1; i < len(lanes); i++ {
 		before, l := lanes[i-1], lanes[i]
-		shown := before.to != "" && before.done && len(before.varbinds) == 0
+		shown := before.to != "" && before.done && !before.faulty && len(before.varbinds) == 0
 		if shown && !l.done && l.first == "" && !l.holds(before.beyond) {
 			l.done, l.atEnd, l.first, l.beyond = true, before.atEnd, before.beyond, before.beyond
 		}

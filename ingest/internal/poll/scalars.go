@@ -24,7 +24,8 @@ func (s *Session) getInstances(r *Result, p *Plan) {
 	if len(missing) == 0 || s.avoids(noOddScalars, missing[0]) {
 		return
 	}
-	if !s.getOddScalars(r, missing) {
+	timeouts := s.timeouts
+	if !s.getOddScalars(r, missing) && s.timeouts == timeouts { // a lost answer shows nothing
 		s.avoid(noOddScalars, missing[0])
 	}
 }

@@ -87,7 +87,7 @@ func TestRandomLossDoesNotShrinkRequests(t *testing.T) {
 	var lossy atomic.Bool
 	random := rand.New(rand.NewPCG(1, 2))
 	r := newRig(t, simulate.NewSwitch("", "", 48).Static, func(*snmp.Message, *snmp.PDU) bool {
-		return !lossy.Load() || (random.IntN(10) > 0 && random.IntN(10) > 0) // a tenth each way
+		return !lossy.Load() || random.Float64() < 0.9*0.9 // a tenth is lost each way
 	})
 	poll := func() { r.poll(snmp.SysUpTime, ifEntry, ifXEntry) }
 	poll()

@@ -46,7 +46,7 @@ func (s *Session) readChanged(r *Result, t *Table, mark uint32, beforeFlows func
 	}
 	// Many agents give every row the mark 0, and no other. A true filter has each under 1 too.
 	later := s.laterMarks(stems[0])
-	if s.hidden(stems[0], 0, later...) {
+	if s.hidden(r, stems[0], 0, later...) {
 		return nil
 	}
 	if len(later) == 0 || !later[0].Under(stems[0].Child(1)) {
@@ -59,7 +59,7 @@ func (s *Session) readChanged(r *Result, t *Table, mark uint32, beforeFlows func
 	}
 	spans, first := got.spans[0], firstColumn(t, stems)
 	for i, sp := range spans {
-		if !r.aborted && newRowFollows(sp, stems[i]) && s.hidden(stems[i], mark, sp.beyond) {
+		if !r.aborted && newRowFollows(sp, stems[i]) && s.hidden(r, stems[i], mark, sp.beyond) {
 			s.room, *r = room, before
 			return nil
 		}

@@ -85,7 +85,7 @@ func (s *Session) laterMarks(stem oid.OID) (names []oid.OID) {
 
 // hidden reports whether the agent has any of these instances, but not their rows
 // under an earlier mark. A true TimeFilter has each row under all earlier marks.
-func (s *Session) hidden(stem oid.OID, mark uint32, later ...oid.OID) bool {
+func (s *Session) hidden(poll *Result, stem oid.OID, mark uint32, later ...oid.OID) bool {
 	var earlier []oid.OID
 	for _, name := range later {
 		_, row := name.After(stem).Next()
@@ -93,12 +93,16 @@ func (s *Session) hidden(stem oid.OID, mark uint32, later ...oid.OID) bool {
 	}
 	var r Result
 	s.get(&r, slices.Compact(slices.Sorted(slices.Values(earlier))))
+	if err := r.Err(); !Passing(err) {
+		s.fail(poll, AsFault(err)) // rows may be hidden, for all we know
+		return false
+	}
 	for i, name := range later {
 		if slices.Contains(r.spoilt, earlier[i]) || slices.ContainsFunc(r.Scalars, func(v snmp.Varbind) bool { return v.Name == earlier[i] }) {
 			continue
 		}
 		// The row may just have been deleted. Only GETNEXT can tell, since some agents can't GET such rows at all.
-		if r.failures == 0 && s.follows(name) && !s.follows(earlier[i]) {
+		if s.follows(name) && !s.follows(earlier[i]) {
 			return true
 		}
 	}

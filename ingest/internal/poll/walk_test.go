@@ -140,6 +140,12 @@ func TestATableThatHangsCostsNoOther(t *testing.T) {
 	expect(t, r.poll(snmp.SysDescr, vendor, ifXEntry), want, Timeout)
 }
 
+func TestAColumnThatHangsCostsNoOther(t *testing.T) {
+	cells := table(ifEntry, 22, 3)
+	r := newRig(t, among(cells...), func(_ *snmp.Message, response *snmp.PDU) bool { return !holds(response, ifEntry.Child(1)) })
+	expect(t, r.poll(snmp.SysDescr, ifEntry), append(without(cells, ifEntry.Child(1)), simulate.Text(snmp.SysDescr, "first")), Timeout)
+}
+
 func TestADeadDeviceCostsOnlyItsRetries(t *testing.T) {
 	for _, objects := range [][]oid.OID{{ifEntry, ifXEntry}, {snmp.SysDescr}, {snmp.SysDescr, snmp.SysName, ifEntry}} {
 		r := newRig(t, among(), func(*snmp.Message, *snmp.PDU) bool { return false })
