@@ -101,3 +101,22 @@ func namesOf(list []config.Context) (names []string) {
 	}
 	return names
 }
+
+func (d *device) contexts() []config.Context { return mergeContexts(d.target, d.found.contexts) }
+
+// mergeContexts returns the listed contexts, and then the others that were discovered.
+func mergeContexts(t *config.Target, discovered []config.Context) []config.Context {
+	if !t.Discover && len(t.Contexts) == 0 {
+		return []config.Context{{}}
+	}
+	return append(slices.Clone(t.Contexts), unlisted(t, discovered)...)
+}
+
+// unlisted returns the contexts that a target does not name.
+func unlisted(t *config.Target, all []config.Context) []config.Context {
+	listed := map[string]bool{}
+	for _, c := range t.Contexts {
+		listed[c.Name] = true
+	}
+	return slices.DeleteFunc(slices.Clone(all), func(c config.Context) bool { return listed[c.Name] })
+}
