@@ -1,7 +1,6 @@
 package inventory
 
 import (
-	"regexp"
 	"slices"
 
 	"github.com/mibflow/mibflow/ingest/internal/poll"
@@ -93,20 +92,12 @@ func (s *Settings) Secret(v *snmp.Varbind, shown func() *Communities) bool {
 	}
 }
 
-// namedInstance matches an instance in a table that is namedFreely. Its group is the column.
-var namedInstance = regexp.MustCompile(`(1\.3\.6\.1\.6\.3\.1[2368](?:\.\d+){4})(?:\.\d+){2,}`)
-
-// Withhold takes the secrets out of a result and its faults, and returns how many there were.
+// Withhold takes the secrets out of a result, and returns how many there were.
 func (s *Settings) Withhold(r *poll.Result) int {
 	lists := []*[]snmp.Varbind{&r.Scalars}
 	for _, t := range r.Tables {
 		for i := range t.Runs {
 			lists = append(lists, &t.Runs[i])
-		}
-	}
-	for _, fault := range slices.Concat(r.Faults, r.Warnings) {
-		if namedInstance.MatchString(fault.Detail) { // it says where a walk stopped
-			fault.Detail = namedInstance.ReplaceAllString(fault.Detail, "$1.(index withheld)")
 		}
 	}
 	var shown Communities

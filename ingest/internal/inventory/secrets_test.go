@@ -77,11 +77,3 @@ func TestWhatIsWithheld(t *testing.T) {
 		t.Errorf("%d were withheld, and these left: %v %v", n, r.Scalars, r.Tables[0].Runs)
 	}
 }
-
-func TestAFaultDoesNotSpellOutARowsName(t *testing.T) {
-	fault := &poll.Fault{Detail: "a walk at 1.3.6.1.6.3.18.1.1.1.8.111.117.114.115 got 1.3.6.1.2.1.2.2.1.2.7.7"}
-	(&Settings{}).Withhold(&poll.Result{Faults: []*poll.Fault{fault}})
-	if want := "a walk at 1.3.6.1.6.3.18.1.1.1.8.(index withheld) got 1.3.6.1.2.1.2.2.1.2.7.7"; fault.Detail != want {
-		t.Errorf("got %q", fault.Detail)
-	}
-}

@@ -3,6 +3,7 @@ package poll
 import (
 	"errors"
 	"fmt"
+	"regexp"
 
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -41,8 +42,13 @@ const (
 	SetRefused     = "set_refused"
 )
 
+// namedInstance matches an instance in a table whose index is a name, which may be a
+// community: those of SNMP's own modules, and Cisco's contexts. Its group is the column.
+var namedInstance = regexp.MustCompile(`(1\.3\.6\.1\.(?:6\.3\.1[2368]|4\.1\.9\.9\.468)(?:\.\d+){4})(?:\.\d+){2,}`)
+
+// faultf keeps such an index out of the detail, which goes to the log and the console.
 func faultf(reason, format string, args ...any) *Fault {
-	return &Fault{Reason: reason, Detail: fmt.Sprintf(format, args...)}
+	return &Fault{Reason: reason, Detail: namedInstance.ReplaceAllString(fmt.Sprintf(format, args...), "$1.(index withheld)")}
 }
 
 // AsFault returns an error of this package as the Fault that it is.

@@ -2,6 +2,7 @@ package poll
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -144,6 +145,25 @@ func TestAColumnThatHangsCostsNoOther(t *testing.T) {
 	cells := table(ifEntry, 22, 3)
 	r := newRig(t, among(cells...), func(_ *snmp.Message, response *snmp.PDU) bool { return !holds(response, ifEntry.Child(1)) })
 	expect(t, r.poll(snmp.SysDescr, ifEntry), append(without(cells, ifEntry.Child(1)), simulate.Text(snmp.SysDescr, "first")), Timeout)
+}
+
+func TestAFaultDoesNotSpellOutACommunityInAnIndex(t *testing.T) {
+	const other = "a walk at 1.3.6.1.2.1.2.2.1.2.7.7"
+	if got := faultf(Loop, other).Detail; got != other {
+		t.Errorf("an ordinary index became %q", got)
+	}
+	const index = "\x06sesame"
+	for _, text := range []string{"1.3.6.1.6.3.16.1.1.1.1", "1.3.6.1.6.3.18.1.1.1.2", "1.3.6.1.4.1.9.9.468.1.1.1.2"} {
+		column := oid.MustParse(text)
+		name := column.Join(index)
+		view := among(simulate.Text(name, "x"))
+		for root, after := range map[oid.OID]oid.OID{column: name, sibling(column): sibling(column)} { // a loop, and a jump back
+			result := newRig(t, detour{view, map[oid.OID]oid.OID{after: name}}, nil).open().Walk(root)
+			if said := fmt.Sprint(result.Losses()); strings.Contains(said, "115.101") || !strings.Contains(said, text+".(index withheld)") {
+				t.Errorf("the faults are %s", said)
+			}
+		}
+	}
 }
 
 func TestADeadDeviceCostsOnlyItsRetries(t *testing.T) {
