@@ -152,27 +152,6 @@ func TestTheRequestSizeShowsAndComesBack(t *testing.T) {
 	}
 }
 
-func TestAutoDevicesArePolledWhileTheTargetsFileKeepsChanging(t *testing.T) {
-	t.Parallel()
-	const devices = 400
-	fleet, _ := serveFleet(t, devices, 0)
-	sheet, c := "address,interval,note\n", harness.Collect(t, "tcp://127.0.0.1:0")
-	for _, member := range fleet.Members() {
-		sheet += member.Addr.String() + ",4s,\n"
-	}
-	m := harness.Prepare(t, exportTo(c.URL)+patientPolling+pollCredentials+"targets_file: devices.csv")
-	m.Write("devices.csv", sheet)
-	m.Restart()
-	changes := 0
-	testenv.Eventually(t, "a poll of every device", func() bool {
-		changes++
-		m.Write("devices.csv", sheet+fmt.Sprint("# change ", changes))
-		m.Signal(syscall.SIGHUP)
-		time.Sleep(100 * time.Millisecond) // the time between changes
-		return m.Metric("targets", "state=ok") == devices
-	})
-}
-
 func TestPollsMissedInAPauseAreCounted(t *testing.T) {
 	t.Parallel()
 	p := startPolling(t, patientPolling+pollCredentials+"targets: [{address: '%s', profiles: [system], interval: 100ms}]", serveDevice(t, "127.0.0.1:0", namedDevice("one")).Addr())

@@ -41,7 +41,7 @@ func TestRatesAreTrueOnADeviceThatIsSlowInEveryOtherPoll(t *testing.T) {
 
 func TestEveryRecordedLLDPNeighbourComesInEveryPoll(t *testing.T) {
 	t.Parallel()
-	for _, name := range []string{"routeros_crs317", "arista_eos_vrf", "junos_qfx5100"} {
+	for _, name := range []string{"routeros_crs317", "arista_eos_vrf", "junos_qfx5100"} { //nolint:misspell // MikroTik's system
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			recorded, err := simulate.ReadWalk(testenv.Corpus(t, "data", "walks-vendor", name+".snmprec"))

@@ -78,6 +78,11 @@ func startSnmpsimd(t *testing.T, recording []byte) string {
 	return address
 }
 
+// isCommunityCell matches snmpCommunityName and entLogicalCommunity, which are never exported.
+func isCommunityCell(name, value string) bool {
+	return strings.HasPrefix(name, "1.3.6.1.6.3.18.1.1.1.2.") || (strings.HasPrefix(name, "1.3.6.1.2.1.47.1.2.1.1.4.") && value != "")
+}
+
 func TestEveryRecordedValueComesOutOfCollect(t *testing.T) {
 	t.Parallel()
 	files, _ := filepath.Glob(testenv.Corpus(t, "data", "walks", "*.snmprec")) // the pattern is sound
@@ -103,7 +108,7 @@ func TestEveryRecordedValueComesOutOfCollect(t *testing.T) {
 			}
 			communities, moving := 0, 0
 			for name, value := range cells {
-				if strings.HasPrefix(name, "1.3.6.1.6.3.18.1.1.1.2.") || strings.HasPrefix(name, "1.3.6.1.2.1.47.1.2.1.1.4.") && value != "" { // snmpCommunityName and entLogicalCommunity
+				if isCommunityCell(name, value) {
 					communities++
 					delete(cells, name)
 				} else if value == computed {
