@@ -54,10 +54,12 @@ func cursorKey(group Group, partition int) string {
 
 // cursors mirrors the stored cursors. Where it lags, messages are only kept longer.
 type cursors struct {
-	mu       sync.Mutex
-	byGroup  map[Group]map[int]cursor
-	enrolled []Group             // this node's collectors
-	unlisted map[Group]time.Time // since when no egress node has listed a collector
+	mu      sync.Mutex
+	byGroup map[Group]map[int]cursor
+	// newEpochs has the partitions in which a cursor has moved to another epoch, until someone asks.
+	newEpochs map[partitionOf]bool
+	enrolled  []Group             // this node's collectors
+	unlisted  map[Group]time.Time // since when no egress node has listed a collector
 }
 
 func (c *cursors) apply(key string, value []byte) {
@@ -75,14 +77,31 @@ func (c *cursors) apply(key string, value []byte) {
 	var at cursor
 	_ = json.Unmarshal(value, &at) // an unreadable cursor is the start of the stream, which loses nothing
 	if c.byGroup == nil {
-		c.byGroup = map[Group]map[int]cursor{}
+		c.byGroup, c.newEpochs = map[Group]map[int]cursor{}, map[partitionOf]bool{}
 	}
 	if c.byGroup[group] == nil {
 		c.byGroup[group] = map[int]cursor{}
 	}
-	if old, known := c.byGroup[group][partition]; !known || old.Epoch != at.Epoch || old.Sequence <= at.Sequence {
+	old := c.byGroup[group][partition]
+	if old.Epoch != at.Epoch {
+		c.newEpochs[partitionOf{group.stream(), partition}] = true
+	}
+	if old.Epoch != at.Epoch || old.Sequence <= at.Sequence {
 		c.byGroup[group][partition] = at
 	}
+}
+
+type partitionOf struct {
+	stream    Stream
+	partition int
+}
+
+// changedEpoch is how a node that only publishes to a stream learns that another has given it a new epoch.
+func (c *cursors) changedEpoch(l *partitionLog) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	defer delete(c.newEpochs, partitionOf{l.kind, l.partition})
+	return c.newEpochs[partitionOf{l.kind, l.partition}]
 }
 
 func (c *cursors) get(l *partitionLog, h *history, group Group) cursor {

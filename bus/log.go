@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -42,6 +43,8 @@ type history struct {
 	// current ends when another history takes this one's place.
 	current context.Context
 	end     context.CancelFunc
+	// refuted says that it was this node which found the history to be no longer true.
+	refuted atomic.Bool
 
 	trimmed   atomic.Uint64 // the messages up to this one are gone
 	trimmedAt atomic.Int64  // in milliseconds since 1970
@@ -98,7 +101,8 @@ func (b *Bus) describe(ctx context.Context, l *partitionLog, options ...jetstrea
 	case time.Since(l.missingSince) > missingLimit:
 		l.missingSince = time.Now()
 		if h := l.history.Load(); h != nil {
-			b.reportLoss(l, replaced, sum(h.receipts.take(b.delivered(l, h))))
+			b.reportLoss(l, replaced, sum(h.receipts.after(b.delivered(l, h))))
+			h.receipts.drop(math.MaxUint64)
 		}
 		err = fmt.Errorf("stream %s is gone, so NATS has lost data; start the mediator again to go on with what is there", l.name)
 		b.fail(err)

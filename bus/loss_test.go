@@ -225,3 +225,23 @@ func TestFillGoesByTheRoomThatAStreamReallyHas(t *testing.T) {
 		t.Errorf("it is %v: %v", fill, err)
 	}
 }
+
+func TestANodeThatHadNoPartInARollbackReportsNone(t *testing.T) {
+	c := externalConfig(t)
+	idle, busy := open(t, c), open(t, c)
+	l := busy.logs[Raw][0]
+	if _, err := busy.verify(t.Context(), l, l.history.Load(), position{sequence: 99}); !errors.Is(err, errNewHistory) {
+		t.Fatal(err)
+	}
+	store(t, busy, Raw, 1, 1)
+	consume(t, busy, Shaper, 1)
+	testenv.Eventually(t, "the cursor", func() bool { return idle.cursors.slowest(l, l.history.Load()) == 1 })
+	store(t, idle, Raw, 2, 2)
+	consume(t, busy, Shaper, 1) // which purges it
+	store(t, idle, Raw, 3, 3)
+	consume(t, idle, Shaper, 1)
+	if ours, theirs := idle.tel.Snapshot().Sum("bus_incidents_total"), busy.tel.Snapshot().Sum("bus_incidents_total"); ours != 0 || theirs != 1 {
+		t.Errorf("it reports %v incidents, and the node that found it %v", ours, theirs)
+	}
+	expectLost(t, idle, 0)
+}

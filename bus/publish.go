@@ -50,7 +50,7 @@ func (b *Bus) publish(ctx context.Context, l *partitionLog, id string, message [
 	// Only the last receipt is verified, so a new one would hide the loss of those before it.
 	h := l.history.Load()
 	_, last, added := h.receipts.unread(b.delivered(l, h))
-	if last.sequence != 0 && b.server == nil && (l.doubted.Load() || time.Since(added) > quietLimit) {
+	if b.server == nil && (l.doubted.Load() || b.cursors.changedEpoch(l) || last.sequence != 0 && time.Since(added) > quietLimit) {
 		if _, err := b.verify(ctx, l, h); err != nil && !errors.Is(err, errNewHistory) {
 			return err
 		}

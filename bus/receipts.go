@@ -77,14 +77,12 @@ func (rs *receipts) unread(read uint64) (first, last receipt, added time.Time) {
 	return rs.list[0], rs.list[len(rs.list)-1], rs.added
 }
 
-// take removes them all, and returns those after a message.
-func (rs *receipts) take(read uint64) []receipt {
+// after returns a copy of those after a message.
+func (rs *receipts) after(read uint64) []receipt {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	rs.forget(read)
-	taken := rs.list
-	rs.list = nil
-	return taken
+	return slices.Clone(rs.list)
 }
 
 // within returns the loss of a range of messages. One without a receipt counts as one observation.

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -73,119 +72,11 @@ func (b *Bus) startEpoch(ctx context.Context, l *partitionLog, h *history) error
 		c := info.Config
 		c.Metadata = newEpoch()
 		c.Metadata[causeKey] = string(rolledBack)
+		h.refuted.Store(true)
 		_, err = request(ctx, func(ctx context.Context) (jetstream.Stream, error) { return b.js.UpdateStream(ctx, c) })
 	}
 	if err == nil {
 		_, err = b.info(ctx, l, h)
 	}
 	return cmp.Or(err, errors.New("the stream's new epoch has not taken effect yet"))
-}
-
-// adopt replaces h by the history of the stream as it is now, and reports what was lost with it.
-func (b *Bus) adopt(ctx context.Context, l *partitionLog, h *history, info *jetstream.StreamInfo) {
-	next := newHistory(info.Config.Metadata[epochKey])
-	// Its readers must not take what was shed earlier for a loss.
-	if l.history.Load() != h || b.beginExtent(ctx, l, next, info.State) != nil {
-		return
-	}
-	read := b.delivered(l, h)
-	if !l.history.CompareAndSwap(h, next) {
-		return
-	}
-	h.end()
-	how := replaced
-	if info.Config.Metadata[causeKey] == string(rolledBack) {
-		how = rolledBack
-	}
-	kept, lost := b.sift(context.WithoutCancel(ctx), l, h.receipts.take(read), info.State)
-	b.reportLoss(l, how, sum(lost))
-	// Some of them may be holes in what is left, which a reader will come to.
-	var holes []gap
-	for _, r := range lost {
-		if r.sequence <= info.State.LastSeq && b.server != nil {
-			holes = withMessage(holes, r.sequence)
-		}
-	}
-	b.rememberGaps(context.WithoutCancel(ctx), l, next, holes...)
-	for _, r := range kept {
-		next.receipts.add(r, 0)
-	}
-	if b.server != nil {
-		b.server.journal.restart(l.name, next.epoch, kept)
-	}
-	b.doubtState()
-}
-
-// sift divides receipts by whether the stream has their messages. Any that can't be looked for count as lost.
-func (b *Bus) sift(ctx context.Context, l *partitionLog, all []receipt, state jetstream.StreamState) (kept, lost []receipt) {
-	if len(all) == 0 {
-		return nil, nil
-	}
-	wanted := map[uint64]receipt{}
-	for _, r := range all {
-		wanted[r.sequence] = r
-	}
-	last := min(all[len(all)-1].sequence, state.LastSeq)
-	_ = b.scanHeaders(ctx, l, orShed(all[0].sequence-1, state), last, func(sequence uint64, header nats.Header) {
-		if r, found := wanted[sequence]; found && r.matches(header) {
-			kept = append(kept, r)
-		}
-	})
-	found := map[receipt]bool{}
-	for _, r := range kept {
-		found[r] = true
-	}
-	return kept, slices.DeleteFunc(all, func(r receipt) bool { return found[r] })
-}
-
-// recall gives a stream the history that it had when a node last saw it, and verifies that.
-func (b *Bus) recall(ctx context.Context, l *partitionLog) error {
-	e, err := b.extent(ctx, l)
-	if err != nil {
-		return err
-	}
-	if l.history.Load() == nil { // after a failed try, what it found is not reported again
-		l.history.Store(b.remembered(l, e))
-	}
-	for err = errNewHistory; errors.Is(err, errNewHistory) && ctx.Err() == nil; {
-		h := l.history.Load()
-		var state jetstream.StreamState
-		if state, err = b.verify(ctx, l, h); err == nil {
-			err = b.beginExtent(ctx, l, h, state)
-		} else if l.history.Load() == h {
-			return err
-		}
-	}
-	if err != nil || b.server == nil {
-		return err
-	}
-	return b.reportHoles(ctx, l, l.history.Load())
-}
-
-func (b *Bus) remembered(l *partitionLog, e extent) *history {
-	var known []receipt
-	if b.server != nil {
-		var epoch string
-		if epoch, known = b.server.journal.read(l.name); epoch != "" {
-			e.Epoch = epoch
-		}
-	}
-	h := newHistory(cmp.Or(e.Epoch, l.stream.CachedInfo().Config.Metadata[epochKey]))
-	if b.server != nil && len(known) == 0 {
-		b.server.journal.restart(l.name, h.epoch, nil)
-	}
-	read := max(b.cursors.slowest(l, h), e.Purged)
-	// Of another process's messages, we know only that each held something.
-	for sequence := max(read, e.Written-min(e.Written, maxReceipts)) + 1; sequence < e.Written; sequence++ {
-		known = append(known, receipt{sequence: sequence, observations: 1})
-	}
-	if e.Written > read {
-		known = append(known, receipt{e.Written, e.WrittenID, 1})
-	}
-	for _, r := range known {
-		if r.sequence > read {
-			h.receipts.add(r, read)
-		}
-	}
-	return h
 }
