@@ -3,6 +3,7 @@
 package testenv
 
 import (
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -38,6 +39,23 @@ func Eventually(t testing.TB, what string, done func() bool) {
 	for deadline := time.Now().Add(90 * time.Second); !done(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+// DependOnSources is for a test that has the go command read the module. go test
+// knows only of the files that a test opens itself, and would reuse an earlier result after a change.
+func DependOnSources() {
+	root, _ := os.Getwd()
+	for ; root != filepath.Dir(root); root = filepath.Dir(root) {
+		if _, err := os.Stat(filepath.Join(root, "cmd", "mediator")); err == nil {
+			_ = fs.WalkDir(os.DirFS(root), ".", func(path string, _ fs.DirEntry, _ error) error {
+				if path == ".git" {
+					return fs.SkipDir
+				}
+				return nil
+			})
+			return
 		}
 	}
 }

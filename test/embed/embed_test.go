@@ -14,6 +14,7 @@ import (
 	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/testenv"
 	"github.com/mibflow/mibflow/test/harness"
 )
 
@@ -30,6 +31,7 @@ func must(t *testing.T, err error) {
 func outsideModule(t *testing.T) (dir string) {
 	root, err := filepath.Abs("../..")
 	must(t, err)
+	testenv.DependOnSources()
 	dir = t.TempDir()
 	for _, path := range []string{root + "/go.mod", root + "/go.sum", "testdata/main.go"} {
 		text, err := os.ReadFile(path)

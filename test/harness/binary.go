@@ -10,11 +10,14 @@ import (
 	"path/filepath"
 	"sync"
 	"testing"
+
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 // Build builds a package of this module, or one that it requires, and returns
 // the program's path in dir. It reuses what go test has compiled.
 func Build(dir, pkg string) (string, error) {
+	testenv.DependOnSources()
 	path := filepath.Join(dir, filepath.Base(pkg))
 	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", path, pkg).CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building %s: %w\n%s", pkg, err, output)

@@ -3,12 +3,12 @@ package layout
 
 import (
 	"fmt"
-	"io/fs"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 const module = "github.com/mibflow/mibflow"
@@ -17,8 +17,7 @@ const module = "github.com/mibflow/mibflow"
 type graph map[string][]string
 
 func load(t *testing.T) graph {
-	// Reading the folders makes go test run this again when a file changes.
-	_ = filepath.WalkDir("../..", func(string, fs.DirEntry, error) error { return nil })
+	testenv.DependOnSources()
 	output, err := exec.Command("go", "-C", "../..", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "./...").Output()
 	if err != nil {
 		t.Fatal(err)
