@@ -3,6 +3,7 @@ package bus
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -23,8 +24,10 @@ func (b *Bus) storing() bool {
 	return b.Connected() && (b.config.Embedded() || b.members.heard())
 }
 
-// measureBacklogs reports whether every stream that it asked about has answered.
+// measureBacklogs reports false if a stream failed to answer. Where it ends
+// early it leaves a gauge as it was: an old figure is better than one that is too low.
 func (b *Bus) measureBacklogs(ctx context.Context) bool {
+	began := time.Now()
 	states := map[*partitionLog]jetstream.StreamState{}
 	fullest := map[Stream]uint64{}
 	// Until there is a collector, the shapers report the rows that wait for one.
@@ -46,7 +49,9 @@ func (b *Bus) measureBacklogs(ctx context.Context) bool {
 			var err error
 			if !known {
 				if state, err = b.info(ctx, l, h); err != nil {
-					return errors.Is(err, errNewHistory) || ctx.Err() != nil && len(states) > 0 // an old figure is better than one that is too low
+					// That the caller could not wait says nothing of the bus, until it has had a request's time.
+					hurried := ctx.Err() != nil && (len(states) > 0 || time.Since(began) < requestTimeout)
+					return hurried || errors.Is(err, errNewHistory)
 				}
 			}
 			states[l], fullest[group.stream()] = state, max(fullest[group.stream()], state.Bytes)
