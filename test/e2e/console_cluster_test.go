@@ -51,7 +51,7 @@ func TestAnyNodesConsoleShowsTheWholeCluster(t *testing.T) {
 	metricsSend(t, a.Traps(), "public", 1, 1)
 	live("coldStart")
 
-	b.Write("mediator.yaml", configuration+"node: b\nlog: {levle: debug}")
+	b.Write("mediator.yaml", configuration+"node: b\nlog: {lvel: debug}")
 	b.Signal(syscall.SIGHUP)
 	testenv.Eventually(t, "another node to show b's mistake", func() bool {
 		got := consoleProblems(t, c)

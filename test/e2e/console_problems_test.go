@@ -73,7 +73,7 @@ func TestConsoleShowsARefusedReloadsMistakes(t *testing.T) {
 			t.Errorf("a secret, or too much, is in the log of %d octets or in %.2000s", len(m.Output()), body)
 		}
 	}
-	reload(good+"drain_timeout: kept-secret\nlog: {levle: debug}", `mediator.yaml:4: log.levle: unknown key "levle"; did you mean level?`)
+	reload(good+"drain_timeout: kept-secret\nlog: {lvel: debug}", `mediator.yaml:4: log.lvel: unknown key "lvel"; did you mean level?`)
 	reload(good+limitsLines("k%d-%d-%d: 1\n", 5000), "There are more")
 	reload(good+"node: other", "a change of node needs a restart")
 	m.Write("mediator.yaml", good)

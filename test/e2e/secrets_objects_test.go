@@ -43,7 +43,7 @@ func TestADevicesOwnKeysAndCommunitiesAreWithheld(t *testing.T) {
 profiles: {all: {interval: 200ms, objects: [%s]}}
 targets: [{address: %q, credential: v2c, profiles: [all]}]`, trapCommunity, objects, agent.Addr())
 	trapDial(t, p.Traps()).send(trapMessage(snmp.TrapV2, 1, snmp.EncodeVarbinds(varbinds...)))
-	for place, records := range map[string][]collect.Record{"a trap": p.Collector.Await(1, harness.Notifications), "a poll": p.wholePoll(inContext(""))} {
+	for place, records := range map[string][]collect.Record{"a trap": p.Await(1, harness.Notifications), "a poll": p.wholePoll(inContext(""))} {
 		var text []byte
 		for _, r := range records {
 			text = r.AppendJSON(text)
