@@ -104,7 +104,7 @@ func (c *collector) change(s *settings) {
 	signal(c.changed)
 }
 
-// setUp records, and logs a change of, whether the collector can be reached.
+// setUp records, and logs a change of, whether the collector takes data.
 func (c *collector) setUp(up bool, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -119,7 +119,7 @@ func (c *collector) setUp(up bool, err error) {
 		c.fault = ""
 	} else if err != nil && err.Error() != c.fault {
 		c.fault = err.Error()
-		c.noisy.Warn("a collector can't be reached", url, zap.Error(err))
+		c.noisy.Warn("a collector is down", url, zap.Error(err))
 	}
 }
 

@@ -114,7 +114,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "Collector {{ $labels.collector }} can't be reached"
+          summary: "Collector {{ $labels.collector }} is down"
       - alert: MediatorCollectorRefusing
         expr: sum by (job, collector) (mediator_export_dropped_total:recent{reason="refused"} or mediator_export_refused_total:recent) > 0
         labels: {severity: critical}

@@ -56,7 +56,7 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: critical, collector: main}
-            exp_annotations: {summary: "Collector main can't be reached"}
+            exp_annotations: {summary: "Collector main is down"}
   - interval: 1m
     input_series:
       - {series: 'mediator_backlog_dropped_total{collector="main",reason="drop_oldest"}', values: 0x4 1+1x30}

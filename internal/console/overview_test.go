@@ -92,7 +92,7 @@ func TestProblemsComeAndGo(t *testing.T) {
 		a.refusals = []status.Refusal{{Source: netip.MustParseAddr("192.0.2.1"), Reason: "wrong_community", Count: 2, Last: time.Now()}}
 		b.refusals = a.refusals
 		o := lookAfter(t, time.Second, a)
-		if want := "Collector main can't be reached; The bus before egress is 80% full; Ingest is dropping observations; b refused its new configuration; " +
+		if want := "Collector main is down; The bus before egress is 80% full; Ingest is dropping observations; b refused its new configuration; " +
 			"No owner for 1 partition of shaper; The shaper is behind; Egress to main is leaving out values; Incomplete data from 1 device; " +
 			"Refusing traps from 1 sender"; summaries(o) != want {
 			t.Errorf(" got %s\nwant %s", summaries(o), want)

@@ -19,8 +19,11 @@ func waits(waiting float64) string {
 }
 
 func (c *Collector) whyDown() string {
-	if c.LastError == "" {
+	switch {
+	case c.LastError == "":
 		return waits(c.Waiting)
+	case c.Waiting == 0: // over UDP nothing waits, and that is no comfort
+		return sentence(clip(c.LastError)) + "."
 	}
 	return sentence(clip(c.LastError)) + ". " + waits(c.Waiting)
 }
@@ -36,7 +39,7 @@ func (p *problems) ofBacklogs(c *cluster) {
 	ingest, shaper := c.Stages[0], c.Stages[1]
 	for _, collector := range c.Collectors {
 		if !collector.Connected {
-			p.add(severityError, "collector", "Collector "+collector.Name+" can't be reached", collector.whyDown())
+			p.add(severityError, "collector", "Collector "+collector.Name+" is down", collector.whyDown())
 		} else if lags(collector.Waiting, shaper.Passed) {
 			p.add(severityWarning, "collector", "Collector "+collector.Name+" is behind", waits(collector.Waiting))
 		}

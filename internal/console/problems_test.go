@@ -214,3 +214,12 @@ func TestANodeThatStartsOrStopsBlamesNothingElse(t *testing.T) {
 		}
 	}
 }
+
+func TestACollectorThatIsReachedCanBeDown(t *testing.T) {
+	n := newCluster("a")[0]
+	n.collectors[0] = egress.Status{Name: "main", LastError: "it has taken nothing for 15s"}
+	p := fetch[Overview](t, n, "overview").Problems
+	if len(p) != 1 || p[0].Summary != "Collector main is down" || p[0].Detail != "It has taken nothing for 15s." {
+		t.Errorf("got %+v", p)
+	}
+}

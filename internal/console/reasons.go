@@ -52,7 +52,7 @@ func reasons() map[string]reason {
 		"backoff": {why: "The device does not answer, so it is asked less often", routine: true},
 
 		"no_value":      {why: "The device sent NULL or an exception in place of a value", routine: true},
-		"secret":        {why: "A community, which is never exported", routine: true},
+		"secret":        {why: "A key, a password or a community, which is never exported", routine: true},
 		"row_too_large": {why: "The row is too large for the bus"},
 		"not_stored":    {why: "The bus took only the first part of a large poll", severe: true},
 		reasonMissing:   {why: "They were gone before they were read: the store was damaged, restored or purged", severe: true},

@@ -128,7 +128,7 @@ targets:
 	p.see("#refused", "refused")
 	p.look("sign-in")
 	p.keys("open-sesame-só\r")
-	p.see(".problem", "Collector main can't be reached")
+	p.see(".problem", "Collector main is down")
 	p.see(".problem", "No data from 60 devices")
 	p.look("broken-overview")
 	if p.holds(`location.href.includes("sesame") || document.cookie || localStorage.length`) {
