@@ -45,6 +45,7 @@ type Exporter struct {
 	// Tests replace these.
 	lookup     func(ctx context.Context, host string) ([]netip.Addr, error)
 	stallLimit time.Duration
+	renewal    time.Duration // of a DTLS session; 0 is the transport's own
 
 	changing sync.Mutex      // held for a whole change to the set of collectors
 	life     context.Context // set while Run is exporting

@@ -141,8 +141,8 @@ func (s *session) run(ctx context.Context) error {
 // await waits for a reason to end the session, and reports whether it is one of ours.
 func (s *session) await(ctx context.Context) bool {
 	var aged <-chan time.Time
-	if s.settings.RotateAge > 0 {
-		aged = time.After(s.settings.RotateAge)
+	if age := cmp.Or(s.settings.RotateAge, s.traits.Renewal); age > 0 {
+		aged = time.After(age)
 	}
 	for s.collector.settings.Load() == s.settings {
 		select {

@@ -36,7 +36,7 @@ func (c *collector) transport(s *settings) transport.Options {
 	return transport.Options{
 		TLS: s.TLS.Load, Streams: s.SCTP.Streams, Lifetime: s.SCTP.Lifetime,
 		RotateSize: int64(s.RotateSize), RotateAge: s.RotateAge, Node: c.exporter.node,
-		Route: &c.route, Domain: s.ObservationDomain,
+		Route: &c.route, Domain: s.ObservationDomain, Renewal: c.exporter.renewal,
 	}
 }
 

@@ -63,3 +63,19 @@ func TestCertificatesAreCheckedAndPresented(t *testing.T) {
 		s.expect(0, 10)
 	}
 }
+
+// A collector that restarted during the silence has no keys for the old session.
+func TestAnIdleDTLSSessionIsRenewed(t *testing.T) {
+	t.Parallel()
+	identity := config.Path(selfSigned(t))
+	collector := listen(t, "dtls://127.0.0.1:0", transport.Options{TLS: config.TLS{CertFile: identity, KeyFile: identity}.Load})
+	n := newNode(t)
+	n.tune = func(e *Exporter) { e.renewal = time.Second }
+	n.run("{url: '%s', tls: {ca_file: %q}}", collector.url, identity)
+	n.await("a second session, with nothing sent", func() bool { return collector.connections() >= 2 })
+	n.publish(0, 2)
+	collector.expect(0, 2)
+	if n.metric("collector_reconnects_total") != 0 {
+		t.Error("a renewal counted as a failure")
+	}
+}

@@ -27,6 +27,8 @@ type Options struct {
 	// RotateSize and RotateAge make a file expire. Zero is never.
 	RotateSize int64
 	RotateAge  time.Duration
+	// Renewal makes a DTLS session expire. Zero is five minutes.
+	Renewal time.Duration
 	// Node goes into a file's name when another process holds the plain one.
 	Node string
 	// Route, which may be nil, carries a UDP or DTLS collector's addresses over from its last session.
@@ -47,6 +49,8 @@ type Traits struct {
 	Streams int
 	// RefusalDelay is how long after a write over UDP the network may still refuse it.
 	RefusalDelay time.Duration
+	// Renewal is the age at which a DTLS session expires, whether or not it was used.
+	Renewal time.Duration
 }
 
 // Conn is the exporting end of one transport session. One goroutine at a time

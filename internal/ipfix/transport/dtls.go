@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -49,7 +50,7 @@ func dialDTLS(ctx context.Context, u URL, address netip.AddrPort, o Options) (Co
 		socket.Close()
 		return nil, fmt.Errorf("DTLS with %s: %w", u.Address, err)
 	}
-	traits := Traits{Datagram: true, MaxMessage: size, Largest: dtlsLargest, Streams: 1}
+	traits := Traits{Datagram: true, MaxMessage: size, Largest: dtlsLargest, Streams: 1, Renewal: cmp.Or(o.Renewal, dtlsRenewal)}
 	c := &dtlsConn{state: newState(traits), secure: secure, opened: time.Now()}
 	go func() {
 		// An ICMP refusal ends the session too: whatever listens next lacks our keys.
@@ -131,7 +132,7 @@ func (c *dtlsConn) Write(messages []byte, _ int, _ bool) (err error) {
 	return tooLarge
 }
 
-func (c *dtlsConn) Expired() bool { return time.Since(c.opened) >= dtlsRenewal }
+func (c *dtlsConn) Expired() bool { return time.Since(c.opened) >= c.Traits().Renewal }
 
 func (c *dtlsConn) Shutdown(context.Context) error { return errors.Join(c.Err(), c.Close()) }
 
