@@ -75,6 +75,9 @@ func (c *cluster) breakProcesses(round []fault, lasting time.Duration, hosts map
 		if h.mediator != nil {
 			h.mediator.AwaitReady() // a signal before its handler is set would be no clean restart
 		}
+		if f == (fault{"pause", "collector"}) {
+			awaitShares(c.t, hosts["egress"]) // a handover that an earlier fault set off would not leave it alone
+		}
 		defer c.inject(f.action, h)()
 		names = append(names, f.action+" "+h.name)
 	}
@@ -133,6 +136,7 @@ func TestEveryAnsweredInformArrivesOrIsReportedThroughFaults(t *testing.T) {
 		// Some faults end before a lease runs out, and some after.
 		lasting := time.Duration(random.Int64N(int64(9 * time.Second)))
 		absent, reported := l.expectLoss(round[0].mayLose()), c.reported()
+		t.Logf("     next: %v", round)
 		var names []string
 		if round[0].role == "bus" {
 			names = []string{c.breakStore(round[0].action, lasting, hosts, l, random)}
