@@ -6,6 +6,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 // answers lists what each accessor that accepts v gives.
@@ -66,19 +68,19 @@ func TestEachAccessorTakesOnlyItsTypes(t *testing.T) {
 	} {
 		record := decodeSets(t, templateOf(256, c.element, 65535), objects(256, c.object), set(256, variable(c.raw)))[0]
 		var back Record
-		equal(t, json.Unmarshal(record.AppendJSON(nil), &back), nil)
+		testenv.Equal(t, json.Unmarshal(record.AppendJSON(nil), &back), nil)
 		for _, r := range []Record{record, back} {
 			v := append(r.Scalars, r.Elements...)[0]
-			equal(t, v.Type, c.typ)
-			equal(t, answers(t, &v), c.want)
+			testenv.Equal(t, v.Type, c.typ)
+			testenv.Equal(t, answers(t, &v), c.want)
 		}
 	}
 }
 
 func TestAccessorsRefuseWhatIsNoValue(t *testing.T) {
-	equal(t, answers(t, nil), "")
-	equal(t, answers(t, new(Value)), "")
+	testenv.Equal(t, answers(t, nil), "")
+	testenv.Equal(t, answers(t, new(Value)), "")
 	for _, typ := range []Type{Integer32, Counter64, OctetString, ObjectIdentifier, IPAddress, "float64", "macAddress", "dateTimeSeconds", "other"} {
-		equal(t, answers(t, &Value{Type: typ, Value: "12x"}), "")
+		testenv.Equal(t, answers(t, &Value{Type: typ, Value: "12x"}), "")
 	}
 }

@@ -63,6 +63,6 @@ func TestAgreesWithAnIndependentDecoder(t *testing.T) {
 			slices.Sort(values)
 			got = append(got, strings.Join(values, " "))
 		}
-		equal(t, strings.Join(got, "\n"), strings.Join(auditedValues(t, path), "\n"))
+		testenv.Equal(t, strings.Join(got, "\n"), strings.Join(auditedValues(t, path), "\n"))
 	}
 }

@@ -36,9 +36,9 @@ func TestExamplesOfRFC8038(t *testing.T) {
 	} {
 		t.Run(file, func(t *testing.T) {
 			records := readFile(t, testenv.Corpus(t, "data", "rfc8038", file+".ipfix"))
-			equal(t, len(records), want.records)
-			equal(t, records[len(records)-1].Context, want.context)
-			contains(t, summarise(records[len(records)-1:]), want.value)
+			testenv.Equal(t, len(records), want.records)
+			testenv.Equal(t, records[len(records)-1].Context, want.context)
+			testenv.Contains(t, summarise(records[len(records)-1:]), want.value)
 		})
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 func TestValueTypesAndReducedSizes(t *testing.T) {
@@ -17,8 +19,8 @@ func TestValueTypesAndReducedSizes(t *testing.T) {
 	for _, v := range r[0].Scalars {
 		got = append(got, fmt.Sprintf("%s %.20s %.20s", v.Type, v.Value, v.Display))
 	}
-	equal(t, len(r), 1)
-	equal(t, strings.Join(got, "\n"), `Integer32 -2 -2
+	testenv.Equal(t, len(r), 1)
+	testenv.Equal(t, strings.Join(got, "\n"), `Integer32 -2 -2
 OctetString 61616161616161616161 aaaaaaaaaaaaaaaaaaaa
 ObjectIdentifier 1.3.6.1.2.1.1.5 sysName
 Bits 41 {1, 7}
@@ -63,15 +65,15 @@ func TestInstances(t *testing.T) {
 			if c.suffix != "" {
 				want = c.entry + ".99." + c.suffix
 			}
-			equal(t, row.Columns[0].Instance, want)
-			equal(t, row.Index[len(row.Index)-1].Display, c.display)
+			testenv.Equal(t, row.Columns[0].Instance, want)
+			testenv.Equal(t, row.Index[len(row.Index)-1].Display, c.display)
 		})
 	}
 }
 
 func TestColumnWithoutIndexHasNoInstance(t *testing.T) {
 	got := summarise(decodeSets(t, templateOf(256, 434, 4, 434, 4), objects(256, ifOperStatus, example+".1"), set(256, u32(2), u32(3))))
-	equal(t, got, "ifOperStatus()=down(2) "+example+".1()=3")
+	testenv.Equal(t, got, "ifOperStatus()=down(2) "+example+".1()=3")
 }
 
 func TestContextInBothPlaces(t *testing.T) {
@@ -83,12 +85,12 @@ func TestContextInBothPlaces(t *testing.T) {
 		return fmt.Sprintf("%s/%s %s %s", r.EngineID, r.Context, r.Scalars[0].Context, r.Scalars[1].Context)
 	}
 	plain, data := templateOf(256, 441, 1, 441, 1), set(256, "\x01\x02")
-	equal(t, contexts(decodeSets(t, plain, options("a", "a"), data)[0]), "aa/a  ")
-	equal(t, contexts(decodeSets(t, plain, options("a", "b"), data)[0]), "aa/ a b")
-	equal(t, decodeSets(t, plain, options("a", "b"), data)[0].Scalars[0].Captured, "end")
+	testenv.Equal(t, contexts(decodeSets(t, plain, options("a", "a"), data)[0]), "aa/a  ")
+	testenv.Equal(t, contexts(decodeSets(t, plain, options("a", "b"), data)[0]), "aa/ a b")
+	testenv.Equal(t, decodeSets(t, plain, options("a", "b"), data)[0].Scalars[0].Captured, "end")
 	own := templateOf(256, 441, 1, 441, 1, 449, 1, 450, 65535)
-	equal(t, contexts(decodeSets(t, own, options("a", "b"), set(256, "\x01\x02\xbb", variable("c")))[0]), "bb/c  ")
-	equal(t, contexts(decodeSets(t, own, options("a", "a"), set(256, "\x01\x02\xbb", variable("")))[0]), "bb/  ")
+	testenv.Equal(t, contexts(decodeSets(t, own, options("a", "b"), set(256, "\x01\x02\xbb", variable("c")))[0]), "bb/c  ")
+	testenv.Equal(t, contexts(decodeSets(t, own, options("a", "a"), set(256, "\x01\x02\xbb", variable("")))[0]), "bb/  ")
 }
 
 func TestTypeOptionsStandInForAMIB(t *testing.T) {
@@ -104,9 +106,9 @@ func TestTypeOptionsStandInForAMIB(t *testing.T) {
 		optionsOf(903, 2, 145, 2, 287, 2, 446, 2), set(903, u16(257, 0, 1, 257, 1, 2, 257, 2, 3, 257, 3, 4, 257, 4, 5)),
 		set(256, list(257, "\x00\x00\x5e\x00\x53\x01\x02\x40\x01\x07")),
 	)
-	equal(t, r[0].Rows[0].Entry, "fanEntry")
+	testenv.Equal(t, r[0].Rows[0].Entry, "fanEntry")
 	got := strings.NewReplacer(example, "x", ".0.0.94.0.83.1", ".i").Replace(summarise(r))
-	equal(t, got, "fanAddress(x.1.1.i)=00:00:5e:00:53:01 fanState(x.1.2.i)=turning-fast(2) fanFaults(x.1.3.i)={slow(1)} fanFitted(x.1.4.i)=true(1) x.1.5(x.1.5.i)=7")
+	testenv.Equal(t, got, "fanAddress(x.1.1.i)=00:00:5e:00:53:01 fanState(x.1.2.i)=turning-fast(2) fanFaults(x.1.3.i)={slow(1)} fanFitted(x.1.4.i)=true(1) x.1.5(x.1.5.i)=7")
 }
 
 func TestOrdinaryElements(t *testing.T) {
@@ -118,7 +120,7 @@ func TestOrdinaryElements(t *testing.T) {
 		set(256, "\x06", u16(0x2001, 0xdb8, 0, 0, 0, 0, 0, 1), "\x00\x00\x5e\x00\x53\x01", "\x02", u32(0x3f000000), u32(1700000000+2208988800), u32(1<<31),
 			"a\x1b\x00\x00", u16(1), u16(300), u32(1), "\xff"),
 	)
-	equal(t, summarise(r), `protocolIdentifier()=6 sourceIPv6Address()=2001:db8::1 sourceMacAddress()=00:00:5e:00:53:01 `+
+	testenv.Equal(t, summarise(r), `protocolIdentifier()=6 sourceIPv6Address()=2001:db8::1 sourceMacAddress()=00:00:5e:00:53:01 `+
 		`dataRecordsReliability()=false samplingProbability()=0.5 flowStartNanoseconds()=2023-11-14T22:13:20.500Z interfaceName()="a\x1b" `+
 		`sourceIPv4Address()=0x0001 reverseOctetDeltaCount()=300 portState()=up(1) 32473/2()=0xff`)
 }
@@ -126,12 +128,12 @@ func TestOrdinaryElements(t *testing.T) {
 func TestGeneralLists(t *testing.T) {
 	r := decodeSets(t, templateOf(256, 291, 65535, 292, 65535, 293, 65535), templateOf(257, 7, 2, 441, 1), objects(257, "", sysUpTime),
 		set(256, variable("\x03"+u16(14, 2, 5, 6)), list(257, u16(80), "\x01"), variable("\x03"+set(257, u16(1), "\x02")+set(257, u16(2), "\x03"))))
-	equal(t, summarise(r), "basicList()=[5, 6] subTemplateList()=[{sourceTransportPort=80 sysUpTime=0:00:00.01}] "+
+	testenv.Equal(t, summarise(r), "basicList()=[5, 6] subTemplateList()=[{sourceTransportPort=80 sysUpTime=0:00:00.01}] "+
 		"subTemplateMultiList()=[{sourceTransportPort=1 sysUpTime=0:00:00.02}, {sourceTransportPort=2 sysUpTime=0:00:00.03}]")
 }
 
 func TestReliabilityStatistics(t *testing.T) {
 	r := decodeSets(t, optionsOf(256, 1, 144, 4, 166, 4, 322, 4, 322, 4), set(256, u32(1), u32(7), u32(0), u32(60)))
-	equal(t, r[0].Kind, Options)
-	equal(t, summarise(r), "exportingProcessId()=1 notSentFlowTotalCount()=7 observationTimeSeconds()=1970-01-01T00:00:00.000Z observationTimeSeconds()=1970-01-01T00:01:00.000Z")
+	testenv.Equal(t, r[0].Kind, Options)
+	testenv.Equal(t, summarise(r), "exportingProcessId()=1 notSentFlowTotalCount()=7 observationTimeSeconds()=1970-01-01T00:00:00.000Z observationTimeSeconds()=1970-01-01T00:01:00.000Z")
 }

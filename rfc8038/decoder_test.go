@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 func TestStreamEndsWithItsCause(t *testing.T) {
@@ -26,11 +28,11 @@ func TestStreamEndsWithItsCause(t *testing.T) {
 		"the length is 3":                   {strings.NewReader(u16(10, 3) + good), nil},
 	} {
 		records, problems := readAll(&Decoder{Exporter: "peer"}, iotest.OneByteReader(io.MultiReader(strings.NewReader(good), c.tail)))
-		equal(t, summarise(records), oneTick)
+		testenv.Equal(t, summarise(records), oneTick)
 		if len(problems) != 1 || problems[0].Kind != Failed || c.cause != nil && !errors.Is(problems[0], c.cause) {
 			t.Fatalf("got %#v, want a failure for %q", problems, want)
 		}
-		contains(t, problems[0].Error(), "peer: message at octet 76: ", want)
+		testenv.Contains(t, problems[0].Error(), "peer: message at octet 76: ", want)
 	}
 }
 
@@ -41,8 +43,8 @@ func TestLoopThatWasLeftCanBeTakenUp(t *testing.T) {
 		break
 	}
 	records, problems := readAll(&d, stream)
-	equal(t, summarise(records), oneTick)
-	equal(t, len(problems), 0)
+	testenv.Equal(t, summarise(records), oneTick)
+	testenv.Equal(t, len(problems), 0)
 }
 
 func TestResetStartsAnotherSession(t *testing.T) {
@@ -51,7 +53,7 @@ func TestResetStartsAnotherSession(t *testing.T) {
 	d.Reset()
 	d.Exporter = "next"
 	_, problems := feed(&d, messageOf(0, set(256, u32(1))))
-	contains(t, fmt.Sprint(problems), "next: message at octet 0:", "no template 256")
+	testenv.Contains(t, fmt.Sprint(problems), "next: message at octet 0:", "no template 256")
 }
 
 func TestBudgetIsShared(t *testing.T) {
@@ -60,13 +62,13 @@ func TestBudgetIsShared(t *testing.T) {
 	feed(first, upTime(1))
 	held := budget.Used()
 	_, problems := feed(second, upTime(1))
-	contains(t, fmt.Sprint(problems), "393216 octets for all sessions")
-	equal(t, budget.Used(), held)
+	testenv.Contains(t, fmt.Sprint(problems), "393216 octets for all sessions")
+	testenv.Equal(t, budget.Used(), held)
 
 	first.Reset()
-	equal(t, budget.Used(), 0)
+	testenv.Equal(t, budget.Used(), 0)
 	got, _ := feed(second, upTime(1))
-	equal(t, got, oneTick)
+	testenv.Equal(t, got, oneTick)
 }
 
 func TestNilAndZeroArguments(t *testing.T) {
@@ -74,27 +76,27 @@ func TestNilAndZeroArguments(t *testing.T) {
 	none.Reset()
 	new(Decoder).Reset()
 	_, problems := none.Decode([]byte(upTime(1)))
-	contains(t, fmt.Sprint(problems), "the Decoder is nil")
+	testenv.Contains(t, fmt.Sprint(problems), "the Decoder is nil")
 	_, problems = readAll(none, strings.NewReader(""))
-	contains(t, fmt.Sprint(problems), "the Decoder is nil")
+	testenv.Contains(t, fmt.Sprint(problems), "the Decoder is nil")
 	_, problems = readAll(new(Decoder), nil)
-	contains(t, fmt.Sprint(problems), "the reader is nil")
+	testenv.Contains(t, fmt.Sprint(problems), "the reader is nil")
 	_, problems = new(Decoder).Decode(nil)
-	contains(t, fmt.Sprint(problems), "it has 0 octets")
+	testenv.Contains(t, fmt.Sprint(problems), "it has 0 octets")
 	_, problems = feed(&Decoder{MaxMemory: -1}, upTime(1))
-	contains(t, fmt.Sprint(problems), "limit of -1 octets")
+	testenv.Contains(t, fmt.Sprint(problems), "limit of -1 octets")
 
 	got, _ := feed(&Decoder{MIBs: new(MIBs), Budget: new(Budget)}, upTime(1))
-	equal(t, got, oneTick)
-	equal(t, (*Budget)(nil).Used(), 0)
-	equal(t, (*Record)(nil).Find("sysName"), nil)
-	equal(t, string((*Record)(nil).AppendJSON(nil)), "null")
-	contains(t, fmt.Sprint((*Value)(nil).UnmarshalJSON([]byte("{}"))), "not nil")
+	testenv.Equal(t, got, oneTick)
+	testenv.Equal(t, (*Budget)(nil).Used(), 0)
+	testenv.Equal(t, (*Record)(nil).Find("sysName"), nil)
+	testenv.Equal(t, string((*Record)(nil).AppendJSON(nil)), "null")
+	testenv.Contains(t, fmt.Sprint((*Value)(nil).UnmarshalJSON([]byte("{}"))), "not nil")
 }
 
 func TestLoadMIBsReportsAMissingPath(t *testing.T) {
 	_, err := LoadMIBs(filepath.Join(t.TempDir(), "absent"))
-	equal(t, errors.Is(err, fs.ErrNotExist), true)
+	testenv.Equal(t, errors.Is(err, fs.ErrNotExist), true)
 }
 
 func FuzzMessages(f *testing.F) {
@@ -108,6 +110,6 @@ func FuzzMessages(f *testing.F) {
 			}
 		}
 		d.Reset()
-		equal(t, d.Budget.Used(), 0)
+		testenv.Equal(t, d.Budget.Used(), 0)
 	})
 }

@@ -66,22 +66,6 @@ func decodeSets(t *testing.T, sets ...string) []Record {
 	return records
 }
 
-func equal[T comparable](t *testing.T, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("got\n%v\nwant\n%v", got, want)
-	}
-}
-
-func contains(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("%q lacks %q", text, part)
-		}
-	}
-}
-
 func jsonOf(records []Record) string {
 	var b bytes.Buffer
 	for i := range records {

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/naming"
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 const oneTick = "sysUpTime(" + sysUpTime + ".0)=0:00:00.01"
@@ -37,9 +38,9 @@ func TestTemplateLifetimes(t *testing.T) {
 			s := &Decoder{Datagram: c.datagram}
 			feed(s, upTime(5))
 			got, problems := feed(s, messageOf(2, c.sets, data))
-			equal(t, got, c.want)
-			equal(t, len(problems), min(len(c.problem), 1))
-			contains(t, fmt.Sprint(problems), c.problem)
+			testenv.Equal(t, got, c.want)
+			testenv.Equal(t, len(problems), min(len(c.problem), 1))
+			testenv.Contains(t, fmt.Sprint(problems), c.problem)
 		})
 	}
 }
@@ -49,7 +50,7 @@ func TestDomainsAreApart(t *testing.T) {
 	feed(s, upTime(1))
 	second[15] = 2
 	_, problems := feed(s, string(second))
-	contains(t, fmt.Sprint(problems), "domain 2 has no template 256")
+	testenv.Contains(t, fmt.Sprint(problems), "domain 2 has no template 256")
 }
 
 func TestMalformedMessageSaysWhereAndLeavesNoTrace(t *testing.T) {
@@ -84,12 +85,12 @@ func TestMalformedMessageSaysWhereAndLeavesNoTrace(t *testing.T) {
 			t.Errorf("got %q and %v, want only %q", got, problems, want)
 		}
 		got, _ = feed(s, messageOf(2, set(256, u32(1))))
-		equal(t, got, oneTick)
-		equal(t, s.session.memory, before)
+		testenv.Equal(t, got, oneTick)
+		testenv.Equal(t, s.session.memory, before)
 	}
 	for want, datagram := range map[string]string{"less than a header": "", "version is 9": u16(9) + upTime(1)[2:], "but there are": upTime(1) + "x"} {
 		_, problems := feed(new(Decoder), datagram)
-		contains(t, fmt.Sprint(problems), want)
+		testenv.Contains(t, fmt.Sprint(problems), want)
 	}
 }
 
@@ -116,7 +117,7 @@ func TestStateIsBounded(t *testing.T) {
 		s, refused := &Decoder{MaxMemory: 1 << 20, Datagram: datagram, Budget: new(Budget)}, 0
 		for id := 1000; id < 5000; id++ {
 			if _, problems := feed(s, messageOf(0, templateOf(id, 441, 4), objects(id, sysUpTime))); len(problems) > 0 {
-				contains(t, problems[0].Text, "limit of 1 MiB a session")
+				testenv.Contains(t, problems[0].Text, "limit of 1 MiB a session")
 				refused++
 			}
 			if s.session.memory > s.MaxMemory {
@@ -129,9 +130,9 @@ func TestStateIsBounded(t *testing.T) {
 		}
 		feed(s, messageOf(0, set(2, u16(2, 0))))
 		got, _ := feed(s, upTime(1))
-		equal(t, got, oneTick)
+		testenv.Equal(t, got, oneTick)
 		s.Reset()
-		equal(t, s.Budget.Used(), 0)
+		testenv.Equal(t, s.Budget.Used(), 0)
 	}
 }
 
@@ -156,10 +157,10 @@ func FuzzDecode(f *testing.F) {
 			if err := json.Unmarshal(r.AppendJSON(nil), &back); err != nil {
 				t.Fatalf("%v in %s", err, r.AppendJSON(nil))
 			}
-			equal(t, jsonOf([]Record{back}), jsonOf([]Record{r}))
+			testenv.Equal(t, jsonOf([]Record{back}), jsonOf([]Record{r}))
 		}
 		if len(problems) > 0 && problems[0].Kind == Malformed {
-			equal(t, s.session.memory, 0)
+			testenv.Equal(t, s.session.memory, 0)
 		}
 	})
 }

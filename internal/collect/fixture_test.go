@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"strings"
-	"testing"
 
 	"github.com/mibflow/mibflow/internal/wiretest"
 )
@@ -31,22 +30,6 @@ func summarise(records []Record) string {
 		}
 	}
 	return strings.Join(parts, " ")
-}
-
-func equal[T comparable](t *testing.T, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("got\n%v\nwant\n%v", got, want)
-	}
-}
-
-func contains(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("%q lacks %q", text, part)
-		}
-	}
 }
 
 func jsonOf(records []Record) string {

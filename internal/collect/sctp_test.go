@@ -4,7 +4,11 @@
 
 package collect
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/mibflow/mibflow/internal/testenv"
+)
 
 func TestSCTPStreamsShareTemplatesAndCountApart(t *testing.T) {
 	s := startServer(t, "sctp")
@@ -13,8 +17,8 @@ func TestSCTPStreamsShareTemplatesAndCountApart(t *testing.T) {
 	next(t, s.records)
 	for _, step := range [][2]int{{1, 0}, {2, 0}, {0, 2}, {1, 1}, {2, 5}} {
 		send(step[0], messageOf(step[1], set(256, u32(1))))
-		equal(t, summarise(next(t, s.records)), oneTick)
+		testenv.Equal(t, summarise(next(t, s.records)), oneTick)
 	}
-	contains(t, next(t, s.problems).Text, "stream 2: sequence number 5, not 1")
-	equal(t, len(s.problems), 0)
+	testenv.Contains(t, next(t, s.problems).Text, "stream 2: sequence number 5, not 1")
+	testenv.Equal(t, len(s.problems), 0)
 }

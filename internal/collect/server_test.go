@@ -9,6 +9,7 @@ import (
 
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/testenv"
 	"github.com/mibflow/mibflow/internal/wiretest"
 )
 
@@ -42,8 +43,8 @@ func startServer(t *testing.T, scheme string) testServer {
 	go func() { served <- server.Serve(ctx) }()
 	t.Cleanup(func() {
 		stop()
-		equal(t, next(t, served), nil)
-		equal(t, server.memory.Used(), 0)
+		testenv.Equal(t, next(t, served), nil)
+		testenv.Equal(t, server.memory.Used(), 0)
 	})
 	s.url = server.URL()
 	return s
@@ -56,7 +57,7 @@ func (s testServer) connect(t *testing.T) func(stream int, message string) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { c.Close() })
-	return func(stream int, message string) { equal(t, c.Write([]byte(message), stream, true), nil) }
+	return func(stream int, message string) { testenv.Equal(t, c.Write([]byte(message), stream, true), nil) }
 }
 
 func TestServerKeepsServingAndKeepsSessionsApart(t *testing.T) {
@@ -65,13 +66,13 @@ func TestServerKeepsServingAndKeepsSessionsApart(t *testing.T) {
 			s := startServer(t, scheme)
 			send := s.connect(t)
 			send(0, messageOf(0, u16(256, 99))+upTime(1))
-			contains(t, next(t, s.problems).Error(), "127.0.0.1:", "message at octet 0: set 256")
+			testenv.Contains(t, next(t, s.problems).Error(), "127.0.0.1:", "message at octet 0: set 256")
 			records := next(t, s.records)
-			equal(t, summarise(records), oneTick)
-			contains(t, records[0].Exporter, "127.0.0.1:")
+			testenv.Equal(t, summarise(records), oneTick)
+			testenv.Contains(t, records[0].Exporter, "127.0.0.1:")
 
 			s.connect(t)(0, messageOf(0, set(256, u32(1))))
-			equal(t, next(t, s.problems).Kind, Undecodable)
+			testenv.Equal(t, next(t, s.problems).Kind, Undecodable)
 		})
 	}
 }
@@ -80,19 +81,19 @@ func TestReadGivesWhatWasGood(t *testing.T) {
 	good := messageOf(2, set(256, u32(1)))
 	records, err := ReadAll(strings.NewReader(upTime(1)+messageOf(2, "x")+good+good[:20]), nil)
 	problem, _ := errors.AsType[Problem](err)
-	equal(t, len(records), 2)
-	contains(t, problem.Text, "message at octet 76:")
+	testenv.Equal(t, len(records), 2)
+	testenv.Contains(t, problem.Text, "message at octet 76:")
 
 	_, err = ReadAll(strings.NewReader(upTime(1)+good[:20]), nil)
 	problem, _ = errors.AsType[Problem](err)
-	contains(t, problem.Text, "message at octet 76:", "after 20 of its 24 octets")
+	testenv.Contains(t, problem.Text, "message at octet 76:", "after 20 of its 24 octets")
 }
 
 func TestTheCatalogReachesTheDecoder(t *testing.T) {
 	catalog, err := mib.Load([]string{"../../rfc8038/testdata/EXAMPLE-MIB.txt"}, nil)
-	equal(t, err, nil)
+	testenv.Equal(t, err, nil)
 	message := messageOf(0, wiretest.Template(256, 440, 4), wiretest.Objects(256, example+".1"), set(256, u32(3)))
 	records, err := ReadAll(strings.NewReader(message), catalog)
-	equal(t, err, nil)
-	equal(t, summarise(records), "exampleFans("+example+".1.0)=3")
+	testenv.Equal(t, err, nil)
+	testenv.Equal(t, summarise(records), "exampleFans("+example+".1.0)=3")
 }

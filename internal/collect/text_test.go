@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/naming"
+	"github.com/mibflow/mibflow/internal/testenv"
 	"github.com/mibflow/mibflow/internal/wiretest"
 )
 
@@ -23,7 +24,7 @@ func FuzzTextIsSafeOnATerminal(f *testing.F) {
 	f.Fuzz(func(t *testing.T, sets []byte) {
 		records, _ := ReadAll(strings.NewReader(messageOf(0, string(sets))), nil)
 		var shown bytes.Buffer
-		equal(t, NewPrinter(&shown).Print(records), nil)
+		testenv.Equal(t, NewPrinter(&shown).Print(records), nil)
 		if !naming.IsPrintable(strings.NewReplacer("\n", "", "\ufffd", "").Replace(shown.String())) {
 			t.Errorf("not safe on a terminal: %q", shown.String())
 		}
