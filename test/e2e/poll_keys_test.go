@@ -5,6 +5,10 @@ package e2e
 import (
 	"crypto/sha1"
 	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -80,22 +84,43 @@ func TestNetSNMPsNotificationsAreTakenWithKeys(t *testing.T) {
 	}
 }
 
-// snmpd picks the agent by the context's name, and answers with the contextEngineID
-// that it was asked for. An answer with another would be refused.
+// snmpd picks the agent by the context's name, so its dump of each request that it has decrypted shows which engine was asked for.
 func TestAnAgentIsPolledThroughSnmpdAsAProxy(t *testing.T) {
 	t.Parallel()
-	const behind = "\x80\x00\x7e\xd9\x04behind"
+	const behind, proxy = "\x80\x00\x7e\xd9\x04behind", "\x80\x00\x7e\xd9\x04proxy"
 	inner, front := fmt.Sprint("127.0.0.1:", harness.FreePort(t)), fmt.Sprint("127.0.0.1:", harness.FreePort(t))
+	dump := filepath.Join(t.TempDir(), "requests.log")
 	trapSnmpd(t, fmt.Sprintf("agentAddress udp:%s\nsysName behind\nexactEngineID 0x%x\nrocommunity inner", inner, behind))
 	trapSnmpd(t, fmt.Sprintf(`agentAddress udp:%s
 sysName front
+exactEngineID 0x%x
 createUser uAES SHA maplesyrup AES maplesyrup
 view all included .1
 rouser uAES priv -V all *
-proxy -Cn far -v2c -c inner -t 20 %s .1.3`, front, inner))
-	p := startPolling(t, patientPolling+"credentials: {c: %s}\ntargets: [{address: '%s', context_engine_id: '%x', contexts: [far], profiles: [system], interval: 200ms}]",
-		keyedUser("AES", "master", fmt.Sprintf("%x", maplesyrupKey)), front, behind)
-	if p.Await(2, fromDevice("behind", "127.0.0.1", behind)); p.Metric("poll_faults_total") > 0 {
+proxy -Cn far -v2c -c inner -t 20 %[3]s .1.3
+proxy -Cn plain -v2c -c inner -t 20 %[3]s .1.3
+[snmp] logOption f %s
+[snmp] doDebugging 1
+[snmp] debugTokens dumph_recv,dumpx_recv,dumpv_recv`, front, proxy, inner, dump))
+	p := startPolling(t, patientPolling+`credentials: {c: %s}
+profiles: {system: {interval: 200ms}}
+targets:
+  - {address: '%[2]s', profiles: [system], contexts: [far], context_engine_id: '%x'}
+  - {address: '%[2]s', profiles: [system], contexts: [plain]}
+`, keyedUser("AES", "master", fmt.Sprintf("%x", maplesyrupKey)), front, behind)
+	p.Await(2, fromDevice("behind", "127.0.0.1", behind))
+	p.Await(2, fromDevice("behind", "127.0.0.1", proxy))
+	if p.Metric("poll_faults_total") > 0 {
 		t.Error("polls had faults")
+	}
+	p.Stop()
+	text, err := os.ReadFile(dump)
+	trapMust(t, err)
+	asked := map[string]bool{}
+	for _, m := range regexp.MustCompile(`contextEngineID +04 \w\w ((?:\w\w )+).*\n.*contextName .*String:\t(far|plain)\n`).FindAllStringSubmatch(string(text), -1) {
+		asked[m[2]+" of "+strings.TrimSpace(m[1])] = true
+	}
+	if want := map[string]bool{fmt.Sprintf("far of % X", behind): true, fmt.Sprintf("plain of % X", proxy): true}; !maps.Equal(asked, want) {
+		t.Errorf("snmpd was asked for %v, want %v", asked, want)
 	}
 }
