@@ -123,9 +123,24 @@ func (d *device) schedule(l *lease, settings *inventory.Settings, since time.Tim
 	d.planJobs()
 }
 
+// remove stops polling a target that has gone or changed.
+func (d *device) remove() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, j := range d.jobs {
+		j.remove()
+	}
+	d.stopTimers()
+}
+
+// unschedule hands the device to another node. The polls that were due here are still made.
 func (d *device) unschedule() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.stopTimers()
+}
+
+func (d *device) stopTimers() {
 	d.surveyTimer.Stop()
 	for _, j := range d.jobs {
 		j.timer.Stop()
@@ -164,7 +179,7 @@ func (d *device) planJobs() {
 	}
 	for key, j := range d.jobs {
 		if !wanted[key] {
-			j.timer.Stop()
+			j.remove()
 			delete(d.jobs, key)
 		}
 	}
@@ -185,7 +200,7 @@ func (d *device) planContext(c config.Context) (profiles []string) {
 			j.context = c
 			continue
 		} else if j != nil {
-			j.timer.Stop()
+			j.remove()
 		}
 		d.jobs[key] = d.startJob(profile, c)
 	}

@@ -2,6 +2,8 @@ package schedule
 
 import (
 	"context"
+	"sync/atomic"
+	"time"
 
 	"github.com/mibflow/mibflow/ingest/internal/poll"
 )
@@ -12,9 +14,13 @@ type gates struct {
 	// polls is passed before a permit is taken, so that a device's queue holds up no
 	// other. Polls that were last met by silence pass slow too, and so leave room for the rest.
 	polls, slow *poll.Gate
+	// needPermit counts those that have passed, and wait for the node.
+	needPermit atomic.Int32
 }
 
-func newGates() *gates { return &gates{poll.NewGate(), poll.NewGate(), poll.NewGate()} }
+func newGates() *gates {
+	return &gates{requests: poll.NewGate(), polls: poll.NewGate(), slow: poll.NewGate()}
+}
 
 func (g *gates) setLimit(requests, permits int) {
 	g.requests.SetLimit(requests)
@@ -24,13 +30,23 @@ func (g *gates) setLimit(requests, permits int) {
 }
 
 // inTurn calls do once both the device and the node have room, and reports whether that was before ctx ended.
-func (d *device) inTurn(ctx context.Context, slow bool, do func()) (done bool) {
+func (d *device) inTurn(ctx context.Context, slow bool, p *progress, do func()) (done bool) {
 	var first *poll.Gate
 	if slow {
 		first = d.gates.slow
 	}
-	_ = first.Do(ctx, func() { // done tells
-		_ = d.gates.polls.Do(ctx, func() { done = d.permits.run(ctx, slow, do) })
-	})
+	withPermit := func() {
+		p.enter(awaitingNode, time.Now())
+		d.gates.needPermit.Add(1)
+		done = d.permits.run(ctx, slow, func() {
+			d.gates.needPermit.Add(-1)
+			p.enter(reading, time.Now())
+			do()
+		})
+		if !done {
+			d.gates.needPermit.Add(-1)
+		}
+	}
+	_ = first.Do(ctx, func() { _ = d.gates.polls.Do(ctx, withPermit) }) // done tells
 	return done
 }

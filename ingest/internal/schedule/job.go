@@ -20,9 +20,10 @@ const (
 	resultPartial  = "partial"
 	resultFailed   = "failed"
 
-	skipOverrun = "overrun"
-	skipBackoff = "backoff"
-	skipLate    = "late"
+	skipOverrun     = "overrun"
+	skipConcurrency = "concurrency"
+	skipBackoff     = "backoff"
+	skipLate        = "late"
 )
 
 // job polls one profile in one context of a device. The device's mutex guards it.
@@ -33,9 +34,9 @@ type job struct {
 	timer   *time.Timer
 	next    time.Time
 
-	busy     bool
-	silences int // polls in a row that got no answer
-	skip     int // slots to let pass
+	task     *task // the poll that waits or runs
+	silences int   // polls in a row that got no answer
+	skip     int   // slots to let pass
 	last     status.Poll
 	empty    bool // its last poll found none of the profile's objects
 }
@@ -54,6 +55,15 @@ func (d *device) startJob(profile string, c config.Context) *job {
 	return j
 }
 
+// remove ends a job that is no longer configured. Its poll must not go on waiting, or
+// each reload would lengthen a busy device's queue, and a removed device would still be polled.
+func (j *job) remove() {
+	j.timer.Stop()
+	if j.task != nil {
+		j.task.cancel()
+	}
+}
+
 // fire runs in the timer's own goroutine, so there are never more of them than jobs.
 func (d *device) fire(j *job) {
 	t, slow := d.begin(j)
@@ -61,8 +71,9 @@ func (d *device) fire(j *job) {
 		return
 	}
 	defer d.running.Done()
+	defer t.cancel()
 	var outcome outcome
-	d.inTurn(t.ctx, slow, func() { outcome = t.run() })
+	d.inTurn(t.wanted, slow, t.progress, func() { outcome = t.run() })
 	d.end(j, outcome)
 }
 
@@ -87,16 +98,18 @@ func (d *device) begin(j *job) (t *task, slow bool) {
 	j.timer.Reset(time.Until(j.next))
 	var skipped string
 	switch {
-	case j.busy && j.silences == 0:
-		skipped = skipOverrun
-	case j.busy || j.skip > 0:
+	case j.task != nil && j.silences == 0:
+		skipped = d.explainOverrun(j)
+	case j.task != nil || j.skip > 0:
 		j.skip, skipped = max(j.skip-1, 0), skipBackoff
 	case d.Outbox.Full(d.partition):
 		skipped = outbox.DropBusFull
 	default:
-		j.busy = true
+		t = &task{device: d, ctx: d.lease.ctx, settings: d.settings, profile: j.profile, context: j.context, interval: j.slots.interval, progress: newProgress(time.Now())}
+		t.wanted, t.cancel = context.WithCancel(t.ctx)
+		j.task = t
 		d.running.Add(1)
-		return &task{device: d, ctx: d.lease.ctx, settings: d.settings, profile: j.profile, context: j.context, interval: j.slots.interval}, j.silences > 0
+		return t, j.silences > 0
 	}
 	d.metrics.missed.WithLabelValues(skipped).Inc()
 	return nil, false
@@ -106,7 +119,7 @@ func (d *device) begin(j *job) (t *task, slow bool) {
 func (d *device) end(j *job, outcome outcome) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	j.busy = false
+	j.task = nil
 	if outcome.Result == "" || outcome.Reason == poll.Stopped {
 		return
 	}

@@ -34,7 +34,7 @@ func newMetrics(tel telemetry.Telemetry) metrics {
 	for _, result := range []string{resultComplete, resultPartial, resultFailed} {
 		m.polls.WithLabelValues(result)
 	}
-	for _, reason := range []string{skipOverrun, skipBackoff, skipLate, outbox.DropBusFull} {
+	for _, reason := range []string{skipOverrun, skipConcurrency, skipBackoff, skipLate, outbox.DropBusFull} {
 		m.missed.WithLabelValues(reason)
 	}
 	return m

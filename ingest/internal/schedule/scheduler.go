@@ -138,7 +138,7 @@ func (s *Scheduler) work(polls context.Context, held *bus.Lease) {
 			}
 		}
 		for d := range before {
-			d.unschedule()
+			d.remove()
 		}
 		since = time.Time{}
 		select {

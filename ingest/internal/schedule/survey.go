@@ -56,7 +56,7 @@ func (d *device) planSurvey(wait time.Duration) {
 		d.mu.Unlock()
 		defer d.running.Done()
 		var err error
-		if d.inTurn(ctx, slow, func() { err = d.survey(ctx, s) }) {
+		if d.inTurn(ctx, slow, newProgress(time.Now()), func() { err = d.survey(ctx, s) }) {
 			d.endSurvey(timer, err)
 		}
 	})

@@ -23,6 +23,10 @@ type task struct {
 	profile  string
 	context  config.Context
 	interval time.Duration
+	progress *progress
+	// wanted ends when the configuration no longer has the poll. One that has begun goes on.
+	wanted context.Context
+	cancel context.CancelFunc
 }
 
 // outcome is how a task ended.
@@ -37,6 +41,7 @@ func (t *task) run() outcome {
 	r := d.read(t.ctx, t.settings, t.context, func(s *poll.Session) *poll.Result {
 		return s.Poll(t.settings.Plans[t.profile], marks.options())
 	})
+	t.progress.enter(storing, time.Now())
 	outcome := outcome{Poll: status.Poll{Result: resultComplete, Time: start, Duration: time.Since(start).Seconds(), Values: r.Values()}}
 	if len(r.Faults) > 0 {
 		outcome.Result = resultPartial
