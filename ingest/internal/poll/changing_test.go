@@ -58,5 +58,25 @@ func TestRowsThatComeAndGoCostNoOtherRowACell(t *testing.T) {
 		result := r.poll(ifEntry, ifXEntry)
 		optional := slices.DeleteFunc(result.Under(""), func(v snmp.Varbind) bool { return !slices.Contains(gone, v) && !slices.Contains(come, v) })
 		expect(t, result, slices.Concat(stay, slices.Compact(optional)))
+		expectBandsInOrder(t, result)
 	})
+}
+
+func TestARowThatComesBehindThePollLeavesTheBandsInOrder(t *testing.T) {
+	stay, come := table(ifEntry, 1, 20), table(ifEntry, 2, 6)[7:]
+	stay = append(stay, simulate.Integer(ifEntry.Child(2, 1), 0), simulate.Integer(ifEntry.Child(2, 20), 0))
+	left := 4
+	view := changing{among(stay...), among(slices.Concat(stay, come)...), &left}
+	r := newRig(t, view, func(*snmp.Message, *snmp.PDU) bool { left--; return true })
+	r.MaxRepetitions = 3
+	result := r.poll(ifEntry.Child(1), ifEntry.Child(2))
+	expect(t, result, slices.Concat(stay, come))
+	expectBandsInOrder(t, result)
+}
+
+func expectBandsInOrder(t tester, r *Result) {
+	t.Helper()
+	if bands := r.Tables[0].Bands; !slices.IsSortedFunc(bands, func(a, b Band) int { return oid.Compare(a.Last, b.Last) }) {
+		t.Fatalf("the bands are out of order: %v", bands)
+	}
 }

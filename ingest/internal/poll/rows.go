@@ -120,7 +120,8 @@ func (w *rowReader) finishBand() {
 		}
 		l.kept, l.idle = len(l.varbinds), 0
 	}
-	if highest != "" {
+	// Rows that have just come into a sparse column may lie in an earlier band, and take its time.
+	if n := len(w.bands); highest != "" && (n == 0 || oid.Compare(highest, w.bands[n-1].Last) > 0) {
 		w.bands = append(w.bands, Band{Last: highest, At: midway(w.first, w.last)})
 	}
 }
