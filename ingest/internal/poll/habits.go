@@ -15,8 +15,9 @@ const (
 
 // habits is what polls have found that an agent can and can't do.
 type habits struct {
-	limit  Size // zero while it takes the full size
-	proven Size // the largest that it has answered since the limit last fell
+	limit   Size    // zero while it takes the full size
+	refusal refusal // that set the limit
+	proven  Size    // the largest that it has answered since the limit last fell
 	// polls counts each kind of poll since the limit was set or last tried.
 	polls map[subject]int
 
@@ -80,28 +81,32 @@ func (a *Agent) Size(version snmp.Version) (inUse, full Size) {
 
 // limitFor returns the limit for one poll, and whether that poll is to try for more.
 // Polls are counted by kind, or a device with a thousand contexts would be tried all the time.
-func (a *Agent) limitFor(kind subject) (limit Size, retry bool) {
+func (a *Agent) limitFor(kind subject) (limit Size, cause refusal, retry bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	h := &a.habits
 	if h.limit == (Size{}) {
-		return h.limit, false
+		return h.limit, cause, false
 	}
 	h.polls[kind]++
 	retry = h.polls[kind] >= relearnAfter
 	if retry || len(h.polls) >= maxHabits {
+		refused := h.polls[h.refusal.kind]
 		clear(h.polls)
+		if kind != h.refusal.kind { // which keeps its turn, since no other may be able to lift the limit
+			h.polls[h.refusal.kind] = refused
+		}
 	}
-	return h.limit, retry
+	return h.limit, h.refusal, retry
 }
 
 // lower sets the limit, unless another session has just set a lower one.
-func (a *Agent) lower(to Size, cause string) {
+func (a *Agent) lower(to Size, refused refusal, cause string) {
 	a.mu.Lock()
 	h := &a.habits
 	lower := h.limit == (Size{}) || to.rank() < h.limit.rank()
 	if lower {
-		h.limit, h.proven, h.polls = to, Size{}, map[subject]int{}
+		h.limit, h.refusal, h.proven, h.polls = to, refused, Size{}, map[subject]int{}
 	}
 	a.mu.Unlock()
 	if lower && a.Resized != nil {

@@ -143,3 +143,42 @@ func TestGetNextOnlySendsNoGetBulk(t *testing.T) {
 	}
 	expect(t, r.open().Walk(ifEntry), cells)
 }
+
+func TestAPollOfSmallRequestsDoesNotLiftAnothersLimit(t *testing.T) {
+	for name, tooLarge := range map[string]func(names, varbinds int) bool{
+		"many values":   func(_, varbinds int) bool { return varbinds > 30 },
+		"several names": func(names, _ int) bool { return names > 1 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			var limited atomic.Bool
+			limited.Store(true)
+			cells := table(ifEntry, 22, 10)
+			r := newRig(t, among(cells...), func(request *snmp.Message, response *snmp.PDU) bool {
+				return !limited.Load() || !tooLarge(len(decode(request.PDU.Varbinds)), len(decode(response.Varbinds)))
+			})
+			r.poll(ifEntry)
+			var sizes []Size
+			r.Resized = func(to Size, _ string) { sizes = append(sizes, to) }
+			plan := planOf(ifEntry.Child(2))
+			round := func() {
+				s := r.open()
+				s.access.Context = "narrow"
+				expect(t, s.Poll(plan, Options{}), cells[10:20])
+				expect(t, r.poll(ifEntry), cells)
+			}
+			for range 2 * relearnAfter {
+				round()
+			}
+			if len(sizes) > 0 {
+				t.Errorf("the device has not changed, and its size went to %v", sizes)
+			}
+			limited.Store(false)
+			for range 10 {
+				round()
+			}
+			if inUse, full := r.Size(snmp.V2c); inUse != full {
+				t.Errorf("after ten clean polls of each kind, the size is %s", inUse)
+			}
+		})
+	}
+}
