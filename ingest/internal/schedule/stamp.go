@@ -43,19 +43,24 @@ func stamp(h batch.Header, r *poll.Result, grain time.Duration, flowBoots map[oi
 	piece(first).Scalars = r.Scalars
 	for i, t := range r.Tables {
 		bands := bandsOf(r, t.Base)
-		for _, run := range t.Runs {
-			for _, v := range run {
-				row, when := t.RowOf(v.Name), first
-				if len(bands) > 0 {
-					at, _ := slices.BinarySearchFunc(bands, row, func(b poll.Band, row oid.Suffix) int { return oid.Compare(b.Last, row) })
-					when.time = rounded[bands[min(at, len(bands)-1)].At.UnixMilli()]
-				}
-				if t.Entry == flowDataEntry {
-					when.boot = cmp.Or(flowBoots[row], h.Boot)
-				}
-				cells := &piece(when).Tables[i].Runs[0]
-				*cells = append(*cells, v)
+		times := make([]int64, len(bands))
+		for j, b := range bands {
+			times[j] = rounded[b.At.UnixMilli()]
+		}
+		band := 0
+		timingOf := func(row oid.Suffix) timing {
+			when := first
+			if len(bands) > 0 {
+				band = findBand(bands, row, band)
+				when.time = times[band]
 			}
+			if t.Entry == flowDataEntry {
+				when.boot = cmp.Or(flowBoots[row], h.Boot)
+			}
+			return when
+		}
+		for when, cells := range groupCells(t, timingOf) {
+			piece(when).Tables[i].Runs[0] = cells
 		}
 	}
 	parts, oversize = divide(h, pieces[first])
@@ -67,6 +72,47 @@ func stamp(h batch.Header, r *poll.Result, grain time.Duration, flowBoots map[oi
 		parts, oversize = append(parts, more...), oversize+lost
 	}
 	return parts, oversize
+}
+
+// groupCells sorts a table's cells by their rows' timing. It counts them first, so that each is copied once.
+func groupCells(t poll.Rows, timingOf func(row oid.Suffix) timing) map[timing][]snmp.Varbind {
+	type stretch struct {
+		when  timing
+		cells []snmp.Varbind
+	}
+	var stretches []stretch
+	counts := map[timing]int{}
+	for _, run := range t.Runs {
+		for len(run) > 0 {
+			when, n := timingOf(t.RowOf(run[0].Name)), 1
+			for n < len(run) && timingOf(t.RowOf(run[n].Name)) == when {
+				n++
+			}
+			stretches, run = append(stretches, stretch{when, run[:n]}), run[n:]
+			counts[when] += n
+		}
+	}
+	groups := make(map[timing][]snmp.Varbind, len(counts))
+	for when, n := range counts {
+		groups[when] = make([]snmp.Varbind, 0, n)
+	}
+	for _, s := range stretches {
+		groups[s.when] = append(groups[s.when], s.cells...)
+	}
+	return groups
+}
+
+// findBand returns a row's band. Rows mostly come in order, so it first tries the likely one and the next.
+func findBand(bands []poll.Band, row oid.Suffix, likely int) int {
+	if likely == 0 || oid.Compare(bands[likely-1].Last, row) < 0 {
+		for i := likely; i < min(likely+2, len(bands)); i++ {
+			if oid.Compare(row, bands[i].Last) <= 0 {
+				return i
+			}
+		}
+	}
+	i, _ := slices.BinarySearchFunc(bands, row, func(b poll.Band, row oid.Suffix) int { return oid.Compare(b.Last, row) })
+	return min(i, len(bands)-1)
 }
 
 // bandsOf gives the tables whose rows are one the same times, so that no row is divided.

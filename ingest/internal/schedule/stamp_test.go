@@ -44,3 +44,14 @@ func TestRowsShareAPartOnlyIfTheyWereReadTogether(t *testing.T) {
 		}
 	}
 }
+
+func TestARowsBandDoesNotDependOnTheRowBefore(t *testing.T) {
+	bands := []poll.Band{{Last: "\x01"}, {Last: "\x03"}, {Last: "\x04"}, {Last: "\x06"}}
+	for row, want := range []int{0, 0, 1, 1, 2, 3, 3, 3} {
+		for likely := range bands {
+			if got := findBand(bands, oid.Suffix([]byte{byte(row)}), likely); got != want {
+				t.Errorf("after band %d, row %d is in band %d, want %d", likely, row, got, want)
+			}
+		}
+	}
+}
