@@ -177,12 +177,12 @@ groups:
         annotations:
           summary: "{{ $value }} devices give only part of their data; the console says why"
       - alert: MediatorPollsMissed
-        expr: sum by (job, reason) (mediator_polls_skipped_total:recent{reason!~"overrun|backoff"}) > 0
+        expr: sum by (job, reason) (mediator_polls_skipped_total:recent{reason!~"overrun|concurrency|backoff"}) > 0
         labels: {severity: warning}
         annotations:
           summary: "Polls were due and not made: {{ $labels.reason }}"
       - alert: MediatorPollsSkipped
-        expr: sum by (job, reason) (increase(mediator_polls_skipped_total{reason="overrun"}[10m])) > 0
+        expr: sum by (job, reason) (increase(mediator_polls_skipped_total{reason=~"overrun|concurrency"}[10m])) > 0
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -6,6 +6,7 @@ import (
 	"os"
 	"reflect"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -111,6 +112,10 @@ func choose(text, enum string) (string, error) {
 		if fold(value) == fold(text) || fold(value) == aliases[fold(text)] {
 			return value, nil
 		}
+	}
+	// The keys auth and priv sit beside their passwords, which are at least this long.
+	if len(text) >= 8 && (slices.Contains(allowed, "MD5") || slices.Contains(allowed, "DES")) {
+		return "", fmt.Errorf("names no protocol; use %s", strings.Join(allowed, ", "))
 	}
 	return text, fmt.Errorf("%q is not allowed; use %s", text, strings.Join(allowed, ", "))
 }

@@ -47,9 +47,10 @@ func reasons() map[string]reason {
 		"bus_full":             {why: "The bus is full, because a later stage lags", severe: true, full: true},
 		"bus_unavailable":      {why: "The bus could not be reached, or did not keep up", severe: true},
 
-		"overrun": {why: "The poll before it had not finished"},
-		"late":    {why: "The node was paused or starved of processor time, or its clock was set forward"},
-		"backoff": {why: "The device does not answer, so it is asked less often", routine: true},
+		"overrun":     {why: "The poll before it had not finished: lengthen the interval, or see the log for what it waited for"},
+		"concurrency": {why: "The poll before it waited for other devices' polls: raise polling.concurrency, or add a node"},
+		"late":        {why: "The node was paused or starved of processor time, or its clock was set forward"},
+		"backoff":     {why: "The device does not answer, so it is asked less often", routine: true},
 
 		"no_value":      {why: "The device sent NULL or an exception in place of a value", routine: true},
 		"secret":        {why: "A key, a password or a community, which is never exported", routine: true},
