@@ -27,7 +27,7 @@ func TestLossesAndMistakesAreOnTheFirstScreen(t *testing.T) {
 		sendTrap(t, m.Traps(), "public")
 		return m.Metric("export_dropped_total", "reason=refused") > 0
 	})
-	m.Write("mediator.yaml", good+"drain_timeout: <b>soon</b>\nlog: {levle: debug}")
+	m.Write("mediator.yaml", good+"drain_timeout: <b>soon</b>\nlog: {lvl: debug}")
 	m.Signal(syscall.SIGHUP)
 	p := open(t, m.HTTP)
 	p.see(".problem.error", "Egress to gone is dropping observations")
