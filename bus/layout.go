@@ -113,13 +113,14 @@ func (b *Bus) agreeOnLayout(ctx context.Context) error {
 }
 
 // setupTimeout allows for the election that each new replicated stream holds.
+// A look-up gets less: a cluster that is electing its leader never answers it.
 const setupTimeout = 10 * time.Second
 
 func (b *Bus) bucket(ctx context.Context, c jetstream.KeyValueConfig) (jetstream.KeyValue, error) {
 	ctx, cancel := context.WithTimeout(ctx, setupTimeout)
 	defer cancel()
 	c.Bucket = b.config.Name + "_" + c.Bucket
-	kv, err := b.js.KeyValue(ctx, c.Bucket)
+	kv, err := request(ctx, func(ctx context.Context) (jetstream.KeyValue, error) { return b.js.KeyValue(ctx, c.Bucket) })
 	if errors.Is(err, jetstream.ErrBucketNotFound) {
 		kv, err = b.js.CreateKeyValue(ctx, c)
 	} else if err == nil && b.config.Replicas != 0 {
@@ -135,7 +136,7 @@ func bucketStream(bucket string) string { return "KV_" + bucket }
 func (b *Bus) stream(ctx context.Context, c jetstream.StreamConfig) (jetstream.Stream, error) {
 	ctx, cancel := context.WithTimeout(ctx, setupTimeout)
 	defer cancel()
-	s, err := b.js.Stream(ctx, c.Name)
+	s, err := request(ctx, func(ctx context.Context) (jetstream.Stream, error) { return b.js.Stream(ctx, c.Name) })
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		c.Metadata = newEpoch()
 		if s, err = b.js.CreateStream(ctx, c); errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {

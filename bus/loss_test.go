@@ -245,3 +245,25 @@ func TestANodeThatHadNoPartInARollbackReportsNone(t *testing.T) {
 	}
 	expectLost(t, idle, 0)
 }
+
+func TestAPositionThatCouldNotBeStoredStillShowsARollback(t *testing.T) {
+	c, s := newRestorable(t)
+	b := s.open(c)
+	b.stop()
+	b.background.Wait()
+	other := s.open(c)
+	restore := s.backUp()
+	store(t, other, Raw, 1, 3)
+	other.Close()
+	s.nodes = s.nodes[:1]
+	r := reader(t, b, Shaper)
+	take(t, r, true)
+	s.stop()
+	r.Close()
+	s.start()
+	restore()
+	l := b.logs[Raw][0]
+	if _, err := b.verify(t.Context(), l, l.history.Load()); !errors.Is(err, errNewHistory) {
+		t.Errorf("got %v", err)
+	}
+}

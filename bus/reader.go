@@ -173,6 +173,11 @@ func (r *Reader) Close() {
 	r.dropConsumer()
 	if err := r.save(context.Background()); err != nil {
 		r.bus.warn("could not store a cursor, so some messages will be read again", err)
+		// This node at least remembers it. If the bus is being restored, it may be all that shows so.
+		if at, h := r.cursor(); h.current.Err() == nil {
+			value, _ := json.Marshal(at) // plain fields can't fail
+			r.bus.cursors.apply(cursorKey(r.group, r.log.partition), value)
+		}
 	} else {
 		r.bus.trimPassed(context.Background(), r.log)
 	}

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -41,6 +42,8 @@ type rig struct {
 	limit   int
 	session atomic.Pointer[Session]
 	changes []string
+	// intercepting orders what an intercept wrote before the test's reading of it, as the socket between them does not.
+	intercepting sync.Mutex
 }
 
 func newRig(t tester, view simulate.View, fault intercept) *rig {
@@ -52,7 +55,9 @@ func newRigOf(t tester, d *simulate.Device) *rig {
 	r := &rig{t: t, access: Access{Version: snmp.V2c, Community: secret.New("read")}, limit: 100_000}
 	if fault := d.Intercept; fault != nil {
 		d.Intercept = func(request *snmp.Message, response *snmp.PDU) bool {
+			r.intercepting.Lock()
 			send := fault(request, response)
+			r.intercepting.Unlock()
 			if !send {
 				r.expire()
 			}
@@ -86,7 +91,12 @@ func (r *rig) open() *Session {
 
 func planOf(names ...oid.OID) *Plan { return NewPlan(mib.Builtin(), names) }
 
-func (r *rig) poll(names ...oid.OID) *Result { return r.open().Poll(planOf(names...), Options{}) }
+func (r *rig) poll(names ...oid.OID) *Result {
+	result := r.open().Poll(planOf(names...), Options{})
+	r.intercepting.Lock()
+	defer r.intercepting.Unlock()
+	return result
+}
 
 // requests returns how many datagrams the device gets during a call.
 func (r *rig) requests(do func()) int {
