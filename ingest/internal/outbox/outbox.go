@@ -79,15 +79,9 @@ func New(b Bus, tel telemetry.Telemetry) *Outbox {
 	return o
 }
 
-// Add queues a part of a poll, for which there is always room. stored is then
-// called once with the outcome, and the batch does not linger.
-func (o *Outbox) Add(obs *batch.Observation, stored func(error)) bool {
-	o.enqueue(o.queues[o.bus.Partition(obs.Device)], obs, stored)
-	return true
-}
-
-// AddParts is Add for parts of one poll that together are at most MaxPart. They
-// go into one batch, and stored is called once.
+// AddParts queues parts of one poll that together are at most MaxPart, for which
+// there is always room. They go into one batch, which does not linger, and stored
+// is called once with the outcome.
 func (o *Outbox) AddParts(parts []batch.Observation, stored func(error)) {
 	if len(parts) == 0 {
 		stored(nil)
@@ -99,7 +93,7 @@ func (o *Outbox) AddParts(parts []batch.Observation, stored func(error)) {
 	o.queued.Add(int64(o.queues[o.bus.Partition(parts[0].Device)].addParts(parts, stored)))
 }
 
-// Notify queues a notification, or returns why not. stored is as for Add, and is nil for a trap.
+// Notify queues a notification, or returns why not. stored is as for AddParts, and is nil for a trap.
 func (o *Outbox) Notify(obs *batch.Observation, stored func(error)) (reason string) {
 	q, free := o.queues[o.bus.Partition(obs.Device)], MaxQueued-o.queued.Load()
 	if free < MaxQueued/reserveParts && q.refuses(obs.Device, free) {
@@ -109,13 +103,9 @@ func (o *Outbox) Notify(obs *batch.Observation, stored func(error)) (reason stri
 		return DropBusUnavailable
 	}
 	o.pace.arrivals.Add(1)
-	o.enqueue(q, obs, stored)
-	return ""
-}
-
-func (o *Outbox) enqueue(q *queue, obs *batch.Observation, stored func(error)) {
 	o.countOutOfRange(obs)
 	o.queued.Add(int64(q.add(obs, stored)))
+	return ""
 }
 
 // countOutOfRange is here because traps and polls both pass, and the bus does not keep the mark.

@@ -95,7 +95,7 @@ func TestStormsLoseAndTheQuietDoNot(t *testing.T) {
 				}
 				// Each is heard for the first time, and shares its batch with the storm.
 				answer, poll := r.inform(quiet+2*round, 100), context.Canceled
-				r.Add(observation(batch.Poll, polled, 500), func(err error) { poll = err })
+				r.AddParts([]batch.Observation{*observation(batch.Poll, polled, 500)}, func(err error) { poll = err })
 				r.flush()
 				if *answer != nil || poll != nil {
 					t.Fatalf("round %d: the inform got %v, and the poll %v", round, *answer, poll)
