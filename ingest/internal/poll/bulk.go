@@ -25,7 +25,7 @@ const (
 // readBulkFlows is readUnder through a meter's bulk tables. It returns nil where
 // there are none, or they disagree with flowDataTable about the first flow.
 func (s *Session) readBulkFlows(r *Result, t *Table, stems []oid.OID, mark uint32) *reading {
-	if t.Entry != flowDataEntry || t.columns != nil || s.avoids(noBulkFlows, t.Entry) {
+	if t.Entry != FlowDataEntry || t.columns != nil || s.avoids(noBulkFlows, t.Entry) {
 		return nil
 	}
 	read := s.readPackages
@@ -46,7 +46,7 @@ func (s *Session) readBulkFlows(r *Result, t *Table, stems []oid.OID, mark uint3
 }
 
 func flowColumn(name oid.OID) uint32 {
-	column, _ := name.After(flowDataEntry).Next()
+	column, _ := name.After(FlowDataEntry).Next()
 	return column
 }
 

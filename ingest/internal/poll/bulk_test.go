@@ -43,7 +43,7 @@ func TestBulkTablesGiveTheSameRowsInFewerRequests(t *testing.T) {
 			m := busyMeter(c, 1000)
 			r, options := newRig(t, m, nil), Options{}
 			for pass := range 2 {
-				requests[i][pass] = r.requests(func() { results[i][pass] = r.open().Poll(planOf(flowDataEntry), options) })
+				requests[i][pass] = r.requests(func() { results[i][pass] = r.open().Poll(planOf(FlowDataEntry), options) })
 				options.Since = Uptime{m.Uptime(), time.Now()}
 				for flow := uint32(1); flow < 3000; flow += 9 {
 					m.Count(flow, meter.Counts{FromPDUs: 1})
@@ -71,7 +71,7 @@ func TestABulkTableThatIsWrongIsNotBelieved(t *testing.T) {
 		for _, edition := range []meter.Edition{meter.RFC2720, meter.RFC2064} {
 			t.Run(fmt.Sprint(name, " ", edition), func(t *testing.T) {
 				c := meter.Config{Edition: edition, RuleSets: []uint32{2, 7}}
-				want := newRig(t, busyMeter(c, 150), nil).poll(flowDataEntry)
+				want := newRig(t, busyMeter(c, 150), nil).poll(FlowDataEntry)
 				c.Bulk = true
 				r := newRig(t, busyMeter(c, 150), func(_ *snmp.Message, response *snmp.PDU) bool {
 					all := decode(response.Varbinds)
@@ -83,7 +83,7 @@ func TestABulkTableThatIsWrongIsNotBelieved(t *testing.T) {
 					response.Varbinds = snmp.EncodeVarbinds(all...)
 					return true
 				})
-				expect(t, r.poll(flowDataEntry), append(want.Under(""), want.Scalars...))
+				expect(t, r.poll(FlowDataEntry), append(want.Under(""), want.Scalars...))
 			})
 		}
 	}
@@ -92,7 +92,7 @@ func TestABulkTableThatIsWrongIsNotBelieved(t *testing.T) {
 func TestAFlowWhoseNumberDoesNotFitTheActivityTableIsRead(t *testing.T) {
 	m := busyMeter(meter.Config{Edition: meter.RFC2064, Bulk: true}, 150)
 	m.Put(70_000, flow(2))
-	if flows := cellsByFlow(t, newRig(t, m, nil).poll(flowDataEntry)); len(flows) != 151 {
+	if flows := cellsByFlow(t, newRig(t, m, nil).poll(FlowDataEntry)); len(flows) != 151 {
 		t.Errorf("%d flows came", len(flows))
 	}
 }
@@ -101,7 +101,7 @@ func FuzzBulkData(f *testing.F) {
 	f.Add("\x30\x03\x02\x01\x02")
 	f.Add("\x00\x01\x02\xc0\x00\x00\x00")
 	f.Fuzz(func(t *testing.T, data string) {
-		root := flowDataEntry.Child(12, 0)
+		root := FlowDataEntry.Child(12, 0)
 		if cells, ok := unpack(snmp.Varbind{Type: snmp.OctetString, Octets: data}, []*lane{{span: newSpan(root, false)}}, "\x01"); ok && len(cells) != 1 {
 			t.Errorf("one attribute gave %d cells", len(cells))
 		}

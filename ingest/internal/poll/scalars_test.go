@@ -52,7 +52,7 @@ func TestAPollThatFindsNothingSaysSo(t *testing.T) {
 		objects []oid.OID
 		nothing bool
 	}{
-		{[]oid.OID{vendor}, true}, {[]oid.OID{snmp.SysName}, true}, {[]oid.OID{snmp.SysUpTime, ifEntry}, true}, {[]oid.OID{flowDataEntry}, true},
+		{[]oid.OID{vendor}, true}, {[]oid.OID{snmp.SysName}, true}, {[]oid.OID{snmp.SysUpTime, ifEntry}, true}, {[]oid.OID{FlowDataEntry}, true},
 		{[]oid.OID{snmp.SysUpTime}, false}, {[]oid.OID{snmp.SysDescr, ifEntry}, false},
 	} {
 		warnings := r.poll(c.objects...).Warnings

@@ -8,8 +8,8 @@ import (
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
-// flowDataEntry is 1.3.6.1.2.1.40.2.1.1.
-const flowDataEntry oid.OID = "\x2b\x06\x01\x02\x01\x28\x02\x01\x01"
+// FlowDataEntry is 1.3.6.1.2.1.40.2.1.1, the row of a meter's flow.
+const FlowDataEntry oid.OID = "\x2b\x06\x01\x02\x01\x28\x02\x01\x01"
 
 // Restarted reports whether sysUpTime has begun again between two readings. A
 // device that has been up for less time than has passed has rebooted or wrapped,
@@ -36,7 +36,7 @@ func (s *Session) readChanged(r *Result, t *Table, mark uint32, beforeFlows func
 	if plain {
 		return nil
 	}
-	if t.Entry == flowDataEntry && beforeFlows != nil && !r.aborted {
+	if t.Entry == FlowDataEntry && beforeFlows != nil && !r.aborted {
 		if warning := beforeFlows(ruleSetsOf(stems)); warning != nil {
 			r.Warnings = append(r.Warnings, warning)
 		}
@@ -65,7 +65,7 @@ func (s *Session) readChanged(r *Result, t *Table, mark uint32, beforeFlows func
 		}
 	}
 	r.unchanged = true
-	s.completeLate(r, t.Entry, spans[:first], spans[first:])
+	s.completeLate(r, t, spans[:first], spans[first:])
 	return got
 }
 
@@ -123,17 +123,13 @@ func (s *Session) readUnder(r *Result, t *Table, stems []oid.OID, mark uint32) *
 
 // completeLate gets the missing cells of rows that changed, and so came into view,
 // after the first column was read. Without them a flow would have counts and no addresses.
-func (s *Session) completeLate(r *Result, entry oid.OID, first, others []*span) {
-	rowOf := func(name oid.OID) oid.Suffix {
-		_, row := name.After(entry).Next()
-		return row
-	}
+func (s *Session) completeLate(r *Result, t *Table, first, others []*span) {
 	isLate, have := map[oid.Suffix]bool{}, map[oid.OID]bool{}
 	var late []oid.Suffix
 	spans := slices.Concat(first, others)
 	for i, sp := range spans {
 		for _, v := range sp.varbinds {
-			row := rowOf(v.Name)
+			row := t.RowOf(v.Name)
 			if _, known := isLate[row]; !known {
 				if isLate[row] = i >= len(first); isLate[row] {
 					late = append(late, row)
@@ -146,7 +142,7 @@ func (s *Session) completeLate(r *Result, entry oid.OID, first, others []*span) 
 	}
 	for _, sp := range spans {
 		var missing []oid.OID
-		column := sp.root[:len(sp.root)-len(rowOf(sp.root))]
+		column := sp.root[:len(sp.root)-len(t.RowOf(sp.root))]
 		for _, row := range late {
 			if name := column.Join(row); !sp.faulty && name.Under(sp.root) && !have[name] {
 				missing = append(missing, name)
@@ -161,7 +157,7 @@ func (s *Session) completeLate(r *Result, entry oid.OID, first, others []*span) 
 // ruleSetsOf returns the rule sets in the stems of flowDataTable.
 func ruleSetsOf(stems []oid.OID) (ruleSets []uint32) {
 	for _, stem := range stems {
-		_, index := stem.After(flowDataEntry).Next()
+		_, index := stem.After(FlowDataEntry).Next()
 		if ruleSet, _ := index.Next(); !slices.Contains(ruleSets, ruleSet) {
 			ruleSets = append(ruleSets, ruleSet)
 		}

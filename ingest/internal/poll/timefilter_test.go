@@ -60,7 +60,7 @@ func cellsByFlow(t *testing.T, r *Result) map[uint32]int {
 		t.Fatal(r.Err())
 	}
 	cells := map[uint32]int{}
-	for _, v := range r.Under(flowDataEntry) {
+	for _, v := range r.Under(FlowDataEntry) {
 		_, index := v.Name.Parent()
 		cells[index]++
 	}
@@ -73,7 +73,7 @@ func TestOnlyChangedFlowsAreFetched(t *testing.T) {
 			m.Put(i+1, flow(c.RuleSets[i%2]))
 		}
 		m.Advance(100)
-		r, plan := newRig(t, m, nil), planOf(flowDataEntry)
+		r, plan := newRig(t, m, nil), planOf(FlowDataEntry)
 		first := r.open().Poll(plan, Options{})
 		all := cellsByFlow(t, first)
 		m.Advance(100)
@@ -97,13 +97,13 @@ func TestAFlowThatChangesDuringTheWalkIsWhole(t *testing.T) {
 		since := Uptime{m.Uptime(), time.Now()}
 		m.Put(2, flow(2))
 		r := newRig(t, m, func(request *snmp.Message, response *snmp.PDU) bool {
-			if request.PDU.Type == snmp.GetBulkRequest && holds(&request.PDU, flowDataEntry.Child(14)) {
+			if request.PDU.Type == snmp.GetBulkRequest && holds(&request.PDU, FlowDataEntry.Child(14)) {
 				m.Count(1, meter.Counts{ToPDUs: 1})
 			}
 			return true
 		})
 		r.MaxRepetitions = 2 // so that a row takes several requests
-		if got := cellsByFlow(t, r.open().Poll(planOf(flowDataEntry), Options{Since: since})); got[1] != got[2] || got[2] < 20 {
+		if got := cellsByFlow(t, r.open().Poll(planOf(FlowDataEntry), Options{Since: since})); got[1] != got[2] || got[2] < 20 {
 			t.Errorf("the flows have these numbers of cells: %v", got)
 		}
 	})
@@ -143,7 +143,7 @@ func TestARowUnderTwoPlainTimeMarksHidesNoOther(t *testing.T) {
 
 // pass polls a meter as a registered reader.
 func pass(r *rig) *Result {
-	return r.open().Poll(planOf(flowDataEntry), Options{BeforeFlows: func(ruleSets []uint32) *Fault {
+	return r.open().Poll(planOf(FlowDataEntry), Options{BeforeFlows: func(ruleSets []uint32) *Fault {
 		writer, err := r.Open(r.t.Context(), Access{Version: snmp.V2c, Community: secret.New("write")}, 1000)
 		if err != nil {
 			return AsFault(err)

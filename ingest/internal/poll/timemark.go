@@ -12,7 +12,7 @@ import (
 func (s *Session) stems(r *Result, t *Table) (stems []oid.OID, plain bool) {
 	known := map[oid.OID]oid.OID{}
 	for cursor := t.Entry; !r.aborted; {
-		if known[cursor] == "" && t.Entry == flowDataEntry && cursor != t.Entry {
+		if known[cursor] == "" && t.Entry == FlowDataEntry && cursor != t.Entry {
 			s.lookAhead(t, cursor, known)
 		}
 		name := known[cursor]
@@ -26,7 +26,7 @@ func (s *Session) stems(r *Result, t *Table) (stems []oid.OID, plain bool) {
 			return stems, false
 		}
 		arcs, position := name.After(t.Entry).Arcs(), t.timeMark
-		if t.Entry == flowDataEntry && len(arcs) >= 3 {
+		if t.Entry == FlowDataEntry && len(arcs) >= 3 {
 			position = len(arcs) - 3 // either edition ends with the mark and the flow's number
 		}
 		// With a true TimeFilter, the first instance of any row has the mark 0.

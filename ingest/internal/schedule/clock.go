@@ -17,8 +17,7 @@ import (
 )
 
 const (
-	flowDataEntry     oid.OID = "\x2b\x06\x01\x02\x01\x28\x02\x01\x01" // 1.3.6.1.2.1.40.2.1.1
-	flowDataFirstTime         = flowDataEntry + "\x1f"
+	flowDataFirstTime = poll.FlowDataEntry + "\x1f"
 
 	// maxDrift is how far, in milliseconds, a meter's clock may move from ours before a new epoch starts.
 	maxDrift = 500
@@ -89,7 +88,7 @@ func (c *meterClock) epochOf(start uint32) *epoch {
 // another. The clock is on the bus, so they are the same on any node and after a restart.
 func (t *task) flowBoots(r *poll.Result) (present int64, others map[oid.Suffix]int64) {
 	d := t.device
-	if r.Uptime.At.IsZero() || !slices.ContainsFunc(r.Tables, func(rows poll.Rows) bool { return rows.Entry == flowDataEntry && rows.Runs != nil }) {
+	if r.Uptime.At.IsZero() || !slices.ContainsFunc(r.Tables, func(rows poll.Rows) bool { return rows.Entry == poll.FlowDataEntry && rows.Runs != nil }) {
 		return r.Uptime.Boot(), nil
 	}
 	d.clockMu.Lock()

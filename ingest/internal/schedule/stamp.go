@@ -54,7 +54,7 @@ func stamp(h batch.Header, r *poll.Result, grain time.Duration, flowBoots map[oi
 				band = findBand(bands, row, band)
 				when.time = times[band]
 			}
-			if t.Entry == flowDataEntry {
+			if t.Entry == poll.FlowDataEntry {
 				when.boot = cmp.Or(flowBoots[row], h.Boot)
 			}
 			return when
