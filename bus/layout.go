@@ -161,6 +161,7 @@ func (b *Bus) stream(ctx context.Context, c jetstream.StreamConfig) (jetstream.S
 
 // JetStream's error codes that the client library has no name for.
 const (
+	codeNoPeers      = 10005
 	codeNoStorage    = 10047
 	codeNotClustered = 10074
 )
@@ -174,6 +175,8 @@ func setupError(name string, err error) error {
 		return permanent("creating %s: %w: lower bus.max_bytes, or give JetStream more storage", name, err)
 	case errors.As(err, &api) && api.ErrorCode == codeNotClustered:
 		return permanent("creating %s: %w: set bus.replicas to 1", name, err)
+	case errors.As(err, &api) && api.ErrorCode == codeNoPeers:
+		return fmt.Errorf("creating %s: %w: check that JetStream counts a server for each of bus.replicas, and that each has the storage", name, err)
 	}
 	return fmt.Errorf("setting up %s: %w", name, err)
 }

@@ -57,6 +57,10 @@ func StartNATS(t testing.TB, o NATSOptions) (servers []*Server, url string) {
 			text += fmt.Sprintf("cluster { name: bus, listen: %s, routes: [nats://%s], ping_interval: 1s, ping_max: 3 }\n", routes[i], strings.Join(routes, ", nats://"))
 		}
 		s.line = []string{o.Program, "--config", testenv.File(t, "nats.conf", []byte(text))}
+		if i == o.Servers/2+1 {
+			// If two servers vote at once in its first election, 2.10 may leave one out of the cluster for good.
+			servers[0].Await("metadata leader")
+		}
 		s.Start()
 		servers = append(servers, s)
 	}
