@@ -51,13 +51,7 @@ func (t *Traps) validate(v *validator) {
 	if len(t.Listen) > 0 && len(t.Credentials) == 0 {
 		v.fail("traps.credentials", "is required with traps.listen: there is no default community")
 	}
-	seen := map[Listener]bool{}
-	for i, l := range t.Listen {
-		if seen[l] && l.Port() != 0 {
-			v.fail(item("traps.listen", i), "%s is listed twice", l)
-		}
-		seen[l] = true
-	}
+	v.listeners("traps.listen", t.Listen)
 	for i, name := range t.Credentials {
 		v.credential(item("traps.credentials", i), name)
 	}
@@ -66,7 +60,29 @@ func (t *Traps) validate(v *validator) {
 	if t.Burst == 0 {
 		t.Burst = t.RateLimit
 	}
-	if t.ReceiveBuffer < 64<<10 || t.ReceiveBuffer >= 1<<30 {
-		v.fail("traps.receive_buffer", "is %s, and must be from 64KiB to under 1GiB", t.ReceiveBuffer)
+	v.receiveBuffer("traps.receive_buffer", t.ReceiveBuffer)
+}
+
+func (v *validator) listeners(path string, all []Listener) {
+	seen := map[Listener]bool{}
+	for i, l := range all {
+		if seen[l] && l.Port() != 0 {
+			v.fail(item(path, i), "%s is listed twice", l)
+		}
+		seen[l] = true
 	}
+}
+
+func (v *validator) receiveBuffer(path string, size Size) {
+	if size < 64<<10 || size >= 1<<30 {
+		v.fail(path, "is %s, and must be from 64KiB to under 1GiB", size)
+	}
+}
+
+// Addresses returns where listeners listen.
+func Addresses(listeners []Listener) (addresses []netip.AddrPort) {
+	for _, l := range listeners {
+		addresses = append(addresses, l.AddrPort)
+	}
+	return addresses
 }

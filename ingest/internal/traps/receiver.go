@@ -56,7 +56,7 @@ func (r *receiver) Datagram(data []byte, from udp.Peer, now time.Time) (waiting 
 	r.fleet, r.from, r.now, r.keys = r.Fleet(), from, now, nil
 	r.observation.Header = batch.Header{Kind: batch.Notification, Time: now.UnixMilli()}
 	if reason, detail := r.accept(data); reason != "" {
-		r.refusals.add(r.culprit(reason), reason, detail, now)
+		r.refusals.Add(r.culprit(reason), reason, detail, now)
 		return reason == dropDiscovery
 	}
 	return r.message.PDU.Type == snmp.InformRequest

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/contexts"
+	"github.com/mibflow/mibflow/internal/refusals"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
@@ -124,7 +125,7 @@ func TestAFloodOfJunkLeavesAShortLogAndHidesNothing(t *testing.T) {
 	if r.drops()[dropMalformed] != flood || r.logs.Len() > 30 || r.logs.FilterMessageSnippet("community").Len() != 1 {
 		t.Errorf("%d lines for %v", r.logs.Len(), r.drops())
 	}
-	if list := r.refusals.list(); len(list) != maxRefusals || list[len(list)-1].Reason != dropCommunity {
+	if list := r.refusals.Latest(); len(list) != refusals.Max || list[len(list)-1].Reason != dropCommunity {
 		t.Errorf("%d refusals are remembered", len(list))
 	}
 }

@@ -4,22 +4,19 @@ package traps
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"go.uber.org/zap"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/mibflow/mibflow/contexts"
 	"github.com/mibflow/mibflow/ingest/internal/inventory"
 	"github.com/mibflow/mibflow/ingest/internal/udp"
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/refusals"
 	"github.com/mibflow/mibflow/internal/snmp/usm"
 	"github.com/mibflow/mibflow/internal/status"
 	"github.com/mibflow/mibflow/internal/telemetry"
@@ -48,20 +45,20 @@ type common struct {
 	security *atomic.Pointer[usm.Receiver] // set from Listen on
 	informs  *informs
 	limiter  *limiter
-	refusals *refusals
+	refusals *refusals.List
 }
 
 // Server has the trap sockets.
 type Server struct {
 	common
-	sockets []*udp.Socket
+	sockets udp.Sockets
 }
 
 // New returns a server that has no socket yet.
 func New(d Dependencies, tel telemetry.Telemetry) *Server {
 	m := newMetrics(tel)
 	refused := newRefusals(tel, m.dropped)
-	d.Outbox.OnStorm(func(device netip.Addr) { refused.add(device, dropStorm, "", time.Now()) })
+	d.Outbox.OnStorm(func(device netip.Addr) { refused.Add(device, dropStorm, "", time.Now()) })
 	return &Server{common: common{
 		Dependencies: d, tel: tel, metrics: m, security: new(atomic.Pointer[usm.Receiver]),
 		informs: newInforms(), limiter: newLimiter(d.Fleet().Config.Traps.MaxSources), refusals: refused,
@@ -69,30 +66,16 @@ func New(d Dependencies, tel telemetry.Telemetry) *Server {
 }
 
 // Listen binds the sockets, on which the server is this SNMPv3 engine. Close must follow.
-func (s *Server) Listen(engine usm.Engine) error {
+func (s *Server) Listen(engine usm.Engine) (err error) {
 	c := &s.Fleet().Config.Traps
 	s.setEngine(engine)
-	for _, l := range c.Listen {
-		if err := s.listen(l.AddrPort, c); err != nil {
-			return err
-		}
+	if s.sockets, err = udp.ListenAll(config.Addresses(c.Listen), int(c.ReceiveBuffer)); err != nil {
+		return fmt.Errorf("receiving traps %w", err)
 	}
-	return nil
-}
-
-func (s *Server) listen(address netip.AddrPort, c *config.Traps) error {
-	hasIPv4 := slices.ContainsFunc(c.Listen, func(l config.Listener) bool { return l.Addr().Is4() && l.Port() == address.Port() })
-	socket, err := udp.Listen(address, udp.Options{Buffer: int(c.ReceiveBuffer), OnlyIPv6: hasIPv4})
-	if errors.Is(err, syscall.EAFNOSUPPORT) && address.Addr() == netip.IPv6Unspecified() && !hasIPv4 {
-		return s.listen(netip.AddrPortFrom(netip.IPv4Unspecified(), address.Port()), c) // a kernel without IPv6
-	} else if errors.Is(err, syscall.EACCES) {
-		return fmt.Errorf("receiving traps on %s: %w; a port below 1024 needs CAP_NET_BIND_SERVICE", address, err)
-	} else if err != nil {
-		return fmt.Errorf("receiving traps on %s: %w", address, err)
+	for _, socket := range s.sockets {
+		s.tel.Log.Info("receiving traps", zap.String("address", "udp://"+socket.Address().String()),
+			zap.String("engine_id", fmt.Sprintf("%x", engine.ID)), zap.Stringer("receive_buffer", config.Size(socket.Buffer())))
 	}
-	s.sockets = append(s.sockets, socket)
-	s.tel.Log.Info("receiving traps", zap.String("address", "udp://"+socket.Address().String()),
-		zap.String("engine_id", fmt.Sprintf("%x", s.security.Load().Engine.ID)), zap.Stringer("receive_buffer", config.Size(socket.Buffer())))
 	return nil
 }
 
@@ -117,33 +100,16 @@ func (s *Server) KeepEngine(ctx context.Context, b State) {
 }
 
 // Addresses returns where the server listens.
-func (s *Server) Addresses() (addresses []netip.AddrPort) {
-	for _, socket := range s.sockets {
-		addresses = append(addresses, socket.Address())
-	}
-	return addresses
-}
+func (s *Server) Addresses() []netip.AddrPort { return s.sockets.Addresses() }
 
 // Serve receives until ctx ends or a socket fails, and then reads what has
 // arrived. Informs can be answered until Close.
 func (s *Server) Serve(ctx context.Context) error {
-	group, ctx := errgroup.WithContext(ctx)
-	for _, socket := range s.sockets {
-		group.Go(func() error { return socket.Serve(newReceiver(s.common, socket)) })
-	}
-	<-ctx.Done()
-	for _, socket := range s.sockets {
-		socket.Stop()
-	}
-	return group.Wait()
+	return s.sockets.Serve(ctx, func(socket *udp.Socket) udp.Handler { return newReceiver(s.common, socket) })
 }
 
 // Close frees the sockets.
-func (s *Server) Close() {
-	for _, socket := range s.sockets {
-		socket.Close()
-	}
-}
+func (s *Server) Close() { s.sockets.Close() }
 
 // Refusals returns the senders that were refused most recently.
-func (s *Server) Refusals() []status.Refusal { return s.refusals.list() }
+func (s *Server) Refusals() []status.Refusal { return s.refusals.Latest() }

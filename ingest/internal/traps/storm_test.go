@@ -27,7 +27,7 @@ func TestEachStormingDeviceBehindARelayIsNamedOnce(t *testing.T) {
 		named[fmt.Sprint(line.ContextMap()["source"])]++
 	}
 	listed := map[string]uint64{}
-	for _, refusal := range r.refusals.list() {
+	for _, refusal := range r.refusals.Latest() {
 		listed[refusal.Source.String()] = refusal.Count
 	}
 	if got, want := fmt.Sprint(named, listed), "map[198.51.100.1:1 198.51.100.2:1] map[198.51.100.1:2000 198.51.100.2:2000]"; got != want {
@@ -58,7 +58,7 @@ func TestAClockThatStandsStillIsRefusedWithItsCure(t *testing.T) {
 	r.clock = r.clock.Add(3 * time.Minute)
 	r.accepted(trapSource, lax)
 	r.refused("not_in_time_window", trapSource, strict)
-	if got, want := r.refusals.list()[0].Detail, "if the sender's clock is at fault, set credentials.ops.ignore_time_window: true"; got != want {
+	if got, want := r.refusals.Latest()[0].Detail, "if the sender's clock is at fault, set credentials.ops.ignore_time_window: true"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

@@ -1,4 +1,4 @@
-// Package udp is the socket loop of the trap receiver. On Linux it reads many
+// Package udp is the socket loop of the trap and flow receivers. On Linux it reads many
 // datagrams a system call and counts what the kernel drops; elsewhere it uses
 // package net.
 package udp
