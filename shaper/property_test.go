@@ -14,6 +14,7 @@ import (
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/collect"
+	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/testenv"
@@ -140,7 +141,7 @@ func trapStorm(f fixture) (message []byte) {
 func TestLargeOutputIsDividedBetweenRows(t *testing.T) {
 	f := newFixture(t)
 	const ports = 6000
-	coder := transcoder{builder: newBuilder(f.Catalog)}
+	coder := transcoder{catalogOf: only(f.Catalog)}
 	if err := coder.transcode(batch.AppendObservation(nil, switchPoll(f, ports))); err != nil {
 		t.Fatal(err)
 	}
@@ -163,14 +164,14 @@ func TestLargeOutputIsDividedBetweenRows(t *testing.T) {
 
 func TestShapingTrapsAllocatesNothing(t *testing.T) {
 	f := newFixture(t)
-	coder, message := transcoder{builder: newBuilder(f.Catalog)}, trapStorm(f)
+	coder, message := transcoder{catalogOf: only(f.Catalog)}, trapStorm(f)
 	if n := testing.AllocsPerRun(5, func() { _ = coder.transcode(message) }); n != 0 || coder.counts.rows != 1000 {
 		t.Errorf("%v allocations for %d rows", n, coder.counts.rows)
 	}
 }
 
 func benchmark(b *testing.B, f fixture, message []byte, units int, unit string) {
-	coder := transcoder{builder: newBuilder(f.Catalog)}
+	coder := transcoder{catalogOf: only(f.Catalog)}
 	b.ReportAllocs()
 	for b.Loop() {
 		if err := coder.transcode(message); err != nil {
@@ -196,7 +197,7 @@ func FuzzTranscode(f *testing.F) {
 	x := newFixture(f)
 	f.Add(batch.AppendObservation(nil, x.trap(x.integer("ifMtu.1", 1), x.integer("linkCost.0.1.2.3.4.255.3.1.3.300", 2))))
 	f.Add(batch.AppendObservation(nil, x.poll("ifEntry planEntry! 1.3.9", x.integer("ifMtu.1", 1), x.text("1.3.9.1.1", "a"), x.text("sysName.0", ""))))
-	coder := transcoder{builder: newBuilder(x.Catalog)}
+	coder := transcoder{catalogOf: only(x.Catalog)}
 	f.Fuzz(func(t *testing.T, message []byte) {
 		if coder.transcode(message) != nil {
 			return
@@ -210,4 +211,8 @@ func FuzzTranscode(f *testing.F) {
 			}
 		}
 	})
+}
+
+func only(catalog *mib.Catalog) func(string) *mib.Catalog {
+	return func(string) *mib.Catalog { return catalog }
 }

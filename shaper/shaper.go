@@ -26,9 +26,9 @@ func Shape(catalog *mib.Catalog, o *batch.Observation) batch.Shaped {
 
 // Shaper shapes the partitions that fall to this node.
 type Shaper struct {
-	bus     *bus.Bus
-	tel     telemetry.Telemetry
-	catalog atomic.Pointer[mib.Catalog]
+	bus    *bus.Bus
+	tel    telemetry.Telemetry
+	config atomic.Pointer[config.Config]
 
 	notifications, polls, rows, flat prometheus.Counter
 }
@@ -47,7 +47,7 @@ func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) *Shaper {
 }
 
 // Reload shapes later batches with another configuration's MIBs.
-func (s *Shaper) Reload(c *config.Config) { s.catalog.Store(c.Catalog) }
+func (s *Shaper) Reload(c *config.Config) { s.config.Store(c) }
 
 // Run works until ctx ends.
 func (s *Shaper) Run(ctx context.Context) { s.bus.Share(ctx, bus.Shaper, s.work) }
@@ -64,9 +64,7 @@ func (s *Shaper) work(lease *bus.Lease) {
 		if err != nil {
 			return
 		}
-		if catalog := s.catalog.Load(); t.builder == nil || t.builder.catalog != catalog {
-			t.builder = newBuilder(catalog)
-		}
+		t.catalogOf = s.config.Load().CatalogOf
 		if err := t.transcode(m.Data); err != nil {
 			reader.SetAside(lease.Held, m, err)
 		} else if !s.publish(lease, m.Sequence, t.messages) {

@@ -4,11 +4,13 @@ import (
 	"slices"
 
 	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/mib"
 )
 
 // transcoder turns one message of observations into one or more of rows.
 type transcoder struct {
-	builder     *builder
+	catalogOf   func(profile string) *mib.Catalog
+	builders    [2]*builder // the latest first: a configuration has two catalogs
 	reader      batch.ObservationReader
 	observation batch.Observation
 	writer      batch.RowWriter
@@ -26,7 +28,7 @@ func (t *transcoder) transcode(message []byte) error {
 	t.messages, t.counts = t.messages[:0], counts{}
 	t.writer.Reset()
 	for t.reader.Reset(message); t.reader.Next(&t.observation); {
-		shaped := t.builder.shape(&t.observation)
+		shaped := t.builder().shape(&t.observation)
 		t.counts.add(shaped)
 		t.write(*shaped)
 	}
@@ -34,6 +36,18 @@ func (t *transcoder) transcode(message []byte) error {
 		t.messages = append(t.messages, last)
 	}
 	return t.reader.Err()
+}
+
+// builder returns the one for the present observation.
+func (t *transcoder) builder() *builder {
+	catalog, b := t.catalogOf(t.observation.Profile), &t.builders
+	if b[0] == nil || b[0].catalog != catalog {
+		b[0], b[1] = b[1], b[0]
+	}
+	if b[0] == nil || b[0].catalog != catalog {
+		b[0] = newBuilder(catalog)
+	}
+	return b[0]
 }
 
 func (t *transcoder) write(s batch.Shaped) {

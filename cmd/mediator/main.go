@@ -44,6 +44,7 @@ func newRootCommand() *cobra.Command {
 		newVersionCommand(),
 		newCollectCommand(),
 		newMIBCommand(),
+		newProfilesCommand(),
 		newSimulateCommand(),
 		newMappingCommand(),
 	)

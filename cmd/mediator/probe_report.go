@@ -80,7 +80,7 @@ func (r *probeReport) list(label string, lines []string) {
 }
 
 func (r *probeReport) records(o *batch.Observation) []collect.Record {
-	shaped := shaper.Shape(r.config.Catalog, o)
+	shaped := shaper.Shape(r.config.CatalogOf(o.Profile), o)
 	return collect.FromShaped(&shaped, r.config.Catalog)
 }
 

@@ -13,20 +13,21 @@ import (
 
 // Config is the whole configuration. After Validate it does not change.
 type Config struct {
-	DataDir     string                 `yaml:"data_dir" doc:"Where the embedded bus keeps its data."`
-	Node        string                 `yaml:"node" doc:"This process's name in the console. The default is the host name."`
-	Drain       time.Duration          `yaml:"drain_timeout" doc:"How long a shutdown may spend delivering what was received."`
-	Log         Log                    `yaml:"log" doc:"Logging, to standard error."`
-	HTTP        HTTP                   `yaml:"http" doc:"Probes, metrics and the console."`
-	Bus         Bus                    `yaml:"bus" doc:"The JetStream bus between the stages."`
-	MIBs        []Path                 `yaml:"mibs" doc:"MIB files and folders, on top of the built-in catalog."`
-	Credentials map[string]*Credential `yaml:"credentials" doc:"SNMP credentials, by name."`
-	Traps       Traps                  `yaml:"traps" doc:"Receiving traps and informs."`
-	Polling     Polling                `yaml:"polling" doc:"Defaults and limits for every poll."`
-	Profiles    map[string]*Profile    `yaml:"profiles" doc:"What to poll and how often, by name. Naming a built-in profile changes only the keys given."`
-	Targets     []*Target              `yaml:"targets" doc:"Devices to poll."`
-	TargetsFile Path                   `yaml:"targets_file" doc:"A CSV file of more targets."`
-	Collectors  []*Collector           `yaml:"collectors" doc:"Where IPFIX goes."`
+	DataDir      string                 `yaml:"data_dir" doc:"Where the embedded bus keeps its data."`
+	Node         string                 `yaml:"node" doc:"This process's name in the console. The default is the host name."`
+	Drain        time.Duration          `yaml:"drain_timeout" doc:"How long a shutdown may spend delivering what was received."`
+	Log          Log                    `yaml:"log" doc:"Logging, to standard error."`
+	HTTP         HTTP                   `yaml:"http" doc:"Probes, metrics and the console."`
+	Bus          Bus                    `yaml:"bus" doc:"The JetStream bus between the stages."`
+	MIBs         []Path                 `yaml:"mibs" doc:"MIB files and folders, on top of the built-in catalog."`
+	Credentials  map[string]*Credential `yaml:"credentials" doc:"SNMP credentials, by name."`
+	Traps        Traps                  `yaml:"traps" doc:"Receiving traps and informs."`
+	Polling      Polling                `yaml:"polling" doc:"Defaults and limits for every poll."`
+	Profiles     map[string]*Profile    `yaml:"profiles" doc:"What to poll and how often, by name. Naming a built-in profile changes only the keys given."`
+	ProfileFiles []Path                 `yaml:"profile_files" doc:"YAML files that have only the key profiles, and folders of them."`
+	Targets      []*Target              `yaml:"targets" doc:"Devices to poll."`
+	TargetsFile  Path                   `yaml:"targets_file" doc:"A CSV file of more targets."`
+	Collectors   []*Collector           `yaml:"collectors" doc:"Where IPFIX goes."`
 
 	// Catalog is the built-in catalog plus MIBs. Validate sets it.
 	Catalog *mib.Catalog
@@ -96,7 +97,7 @@ func Default() *Config {
 			DiscoverInterval: time.Minute, ResolveInterval: 5 * time.Minute,
 		},
 		Credentials: map[string]*Credential{},
-		Profiles:    builtinProfiles(),
+		Profiles:    baseProfiles(),
 		source:      source{lines: map[string]int{}},
 	}
 }

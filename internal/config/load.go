@@ -49,37 +49,46 @@ func Read(file string, roles Roles) (*Config, error) {
 
 // Parse is Read for content that is already in memory.
 func Parse(file string, data []byte, roles Roles) (*Config, error) {
+	c := Default()
+	if err := c.decodeFile(file, data, roles, reflect.ValueOf(c).Elem()); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// decodeFile fills a struct from a YAML file, and notes its lines and mistakes in c. Its error is Problems.
+func (c *Config) decodeFile(file string, data []byte, roles Roles, into reflect.Value) error {
 	text, guessed := textfile.Decode(data)
 	if err := checkWritten(file, text); err != nil {
-		return nil, err
+		return err
 	}
 	stream := yaml.NewDecoder(strings.NewReader(text))
 	var document, extra yaml.Node
 	if err := stream.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
-		return nil, syntaxProblem(file, text, err)
+		return syntaxProblem(file, text, err)
 	}
 	if err := stream.Decode(&extra); err != nil && !errors.Is(err, io.EOF) {
-		return nil, syntaxProblem(file, text, err)
+		return syntaxProblem(file, text, err)
 	} else if err == nil && extra.Content[0].ShortTag() != "!!null" {
-		return nil, Problems{{File: file, Line: extra.Line, Message: "a second YAML document starts here; the file must hold only one"}}
+		return Problems{{File: file, Line: extra.Line, Message: "a second YAML document starts here; the file must hold only one"}}
 	}
-	d := decoder{Config: Default(), roles: roles, lists: map[decodedList]reflect.Value{}, secretFiles: map[Path]Secret{}}
+	d := decoder{Config: c, roles: roles, lists: map[decodedList]reflect.Value{}, secretFiles: map[Path]Secret{}}
 	d.source.file = file
 	// A file that is being rewritten is empty for a moment, and must not stop every poll.
 	if len(document.Content) == 0 || document.Content[0].ShortTag() == "!!null" {
-		return nil, Problems{{File: file, Line: 1, Message: "the file has no settings"}}
+		return Problems{{File: file, Line: 1, Message: "the file has no settings"}}
 	}
 	if err := checkExpanded(file, document.Content[0]); err != nil {
-		return nil, err
+		return err
 	}
 	if guessed {
 		d.refuseGuesses(document.Content[0])
 	}
-	d.decode(document.Content[0], reflect.ValueOf(d.Config).Elem(), "", "")
+	d.decode(document.Content[0], into, "", "")
 	if d.source.done() {
-		return nil, d.source.err()
+		return d.source.err()
 	}
-	return d.Config, nil
+	return nil
 }
 
 // refuseGuesses lets a file in an unknown code page pass where only its comments depend on the guess.

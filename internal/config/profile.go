@@ -1,7 +1,8 @@
 package config
 
 import (
-	"strings"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/mibflow/mibflow/internal/mib"
@@ -25,6 +26,8 @@ type Polling struct {
 
 // Profile is a set of objects that are polled together.
 type Profile struct {
+	Description  string        `yaml:"description" doc:"What mediator profiles says of it."`
+	Auto         bool          `yaml:"auto" doc:"Without sys_object_ids, the profile auto picks this profile for devices that have any of its objects. Most built-in profiles have it."`
 	Interval     time.Duration `yaml:"interval" doc:"The time between polls."`
 	Objects      Objects       `yaml:"objects" doc:"Scalars, tables, single columns or whole groups, by name or OID."`
 	SysObjectIDs Objects       `yaml:"sys_object_ids" doc:"The profile auto picks this profile for devices whose sysObjectID is under one of these."`
@@ -32,43 +35,19 @@ type Profile struct {
 
 	// Name is the profile's key in the file.
 	Name string
-	// Builtin marks the profiles that auto picks by asking the device for them.
+	// Builtin says that the profile, or what it leaves unsaid, is part of the program.
 	Builtin bool
+	// Catalog plans its polls and shapes their rows. Validate sets it.
+	Catalog *mib.Catalog
+
+	base bool    // from baseFile
+	from *source // the one of profile_files that defines it, if any
 }
 
 func (p *Profile) setDefaults() { p.Interval, p.Incremental = time.Minute, true }
 
 // RTFM names the built-in profile that reads traffic flow meters.
 const RTFM = "rtfm"
-
-func builtinProfiles() map[string]*Profile {
-	profiles := map[string]*Profile{}
-	add := func(name string, interval time.Duration, objects string) {
-		p := &Profile{Builtin: true}
-		p.setDefaults()
-		p.Interval = interval
-		for object := range strings.FieldsSeq(objects) {
-			p.Objects = append(p.Objects, Object{Name: object})
-		}
-		profiles[name] = p
-	}
-	add("system", time.Minute, "sysDescr sysObjectID sysUpTime sysContact sysName sysLocation sysServices")
-	add("interfaces", time.Minute, "sysUpTime ifTable ifXTable")
-	add("ip", 5*time.Minute, `sysUpTime ipForwarding ipDefaultTTL ipInReceives ipInHdrErrors ipInAddrErrors ipForwDatagrams
-		ipInDiscards ipInDelivers ipOutRequests ipOutDiscards ipOutNoRoutes ipSystemStatsTable ipAddrTable ipAddressTable
-		ipNetToMediaTable ipNetToPhysicalTable`)
-	add("ospf", time.Minute, `ospfGeneralGroup ospfAreaTable ospfIfTable ospfNbrTable ospfVirtNbrTable
-		ospfv3GeneralGroup ospfv3AreaTable ospfv3IfTable ospfv3NbrTable`)
-	add("bgp", time.Minute, "bgpVersion bgpLocalAs bgpIdentifier bgpPeerTable")
-	add("bridge", 5*time.Minute, "dot1dBase dot1dStp dot1dTpFdbTable dot1qVlanStaticTable dot1qTpFdbTable")
-	// Not entLogicalTable, which holds the device's communities.
-	add("entity", 5*time.Minute, "entPhysicalTable entPhySensorTable")
-	add("host", time.Minute, "hrSystem hrMemorySize hrStorageTable hrDeviceTable hrProcessorTable")
-	add("ups", time.Minute, "upsIdent upsBattery upsInput upsOutput upsBypass upsAlarm")
-	add(RTFM, time.Minute, `sysUpTime flowFloodMark flowInactivityTimeout flowActiveFlows flowMaxFlows flowFloodMode
-		flowRuleSetInfoTable flowInterfaceTable flowReaderInfoTable flowManagerInfoTable flowDataTable`)
-	return profiles
-}
 
 func (p *Polling) validate(v *validator) {
 	v.atLeast("polling.timeout", p.Timeout, time.Millisecond)
@@ -79,26 +58,72 @@ func (p *Polling) validate(v *validator) {
 
 const minInterval = 100 * time.Millisecond
 
+func (v *validator) validateProfiles() {
+	files := v.addProfiles()
+	for _, name := range slices.Sorted(maps.Keys(v.Profiles)) {
+		v.Profiles[name].Name = name
+		v.Profiles[name].validate(v, "profiles."+name)
+	}
+	for _, file := range files {
+		for _, problem := range file.problems {
+			v.add(problem)
+		}
+	}
+}
+
+// within returns the validator for the file that has one of a profile's keys.
+func (p *Profile) within(v *validator, key string) *validator {
+	if p.from == nil || v.lines[key] != 0 {
+		return v
+	}
+	return &validator{Config: v.Config, source: p.from}
+}
+
 func (p *Profile) validate(v *validator, path string) {
 	if p.Name == Auto {
 		v.fail(path, "the name %s is reserved", Auto)
 	}
-	v.atLeast(path+".interval", p.Interval, minInterval)
-	if len(p.Objects) == 0 {
-		v.fail(path+".objects", "names no object to poll")
+	p.within(v, path+".interval").atLeast(path+".interval", p.Interval, minInterval)
+	p.within(v, path+".sys_object_ids").objects(path+".sys_object_ids", p.SysObjectIDs)
+	if p.Builtin && !p.base && v.lines[path+".objects"] == 0 {
+		// Whatever the user's MIB files make of these names, they must not fail a configuration that never asked for them.
+		(&validator{Config: &Config{Catalog: mib.Builtin()}, source: v.source}).objects(path+".objects", p.Objects)
+		p.Catalog = v.Catalog
+		return
 	}
-	v.objects(path+".sys_object_ids", p.SysObjectIDs)
-	v.objects(path+".objects", p.Objects)
-	for i, object := range p.Objects {
-		if object.OID == "" || v.Catalog == nil {
-			continue
+	p.validateObjects(p.within(v, path+".objects"), path+".objects")
+}
+
+func (p *Profile) validateObjects(v *validator, path string) {
+	if len(p.Objects) == 0 {
+		v.fail(path, "names no object to poll")
+	}
+	v.objects(path, p.Objects)
+	// The extra modules change what an OID is polled as, and the shape of its records. So they serve only a profile that names something of theirs.
+	p.Catalog = v.Catalog.Core()
+	for i := 0; i < len(p.Objects) && !v.done() && p.Catalog != v.Catalog; i++ {
+		if _, err := p.Catalog.Resolve(p.Objects[i].Name); err != nil {
+			p.Catalog = v.Catalog
 		}
-		known := v.Catalog.Lookup(object.OID)
+	}
+	for i, object := range p.Objects {
+		known := p.Catalog.Lookup(object.OID)
 		if known == nil || known.OID != object.OID {
 			continue
 		}
 		if known.Kind == mib.Notification || ((known.Kind == mib.Column || known.Kind == mib.Scalar) && !known.Readable) {
-			v.fail(item(path+".objects", i), "%s can't be polled: its MIB gives it no read access", object.Name)
+			v.fail(item(path, i), "%s can't be polled: its MIB gives it no read access", object.Name)
 		}
 	}
+}
+
+// CatalogOf returns the catalog that shapes the polls of a profile or, for the empty name, notifications.
+func (c *Config) CatalogOf(profile string) *mib.Catalog {
+	if p := c.Profiles[profile]; profile != "" && p != nil {
+		return p.Catalog
+	}
+	if profile == "" && c.Traps.ExtraRows {
+		return c.Catalog
+	}
+	return c.Catalog.Core()
 }

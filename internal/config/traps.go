@@ -14,6 +14,7 @@ type Traps struct {
 	TrustedRelays Networks   `yaml:"trusted_relays" doc:"Senders whose snmpTrapAddress or agent-addr is believed to name the device."`
 	Allow         TrapRule   `yaml:"allow" doc:"Keep only notifications that match every list given here."`
 	Deny          TrapRule   `yaml:"deny" doc:"Drop notifications that match any list given here."`
+	ExtraRows     bool       `yaml:"extra_rows" doc:"Group into rows the varbinds that only the extra built-in MIB modules define. Without it they are scalars under their full OIDs."`
 	RateLimit     int        `yaml:"rate_limit" range:"0,10000000" doc:"Notifications a second from each device, on each ingest node. 0 is no limit."`
 	Burst         int        `yaml:"burst" range:"0,100000000" doc:"How many notifications a device may send at once. The default is rate_limit."`
 	MaxSources    int        `yaml:"max_sources" range:"16,10000000" doc:"How many senders the rate limit and the SNMPv3 clocks remember. The least recently heard is forgotten first."`

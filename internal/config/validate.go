@@ -42,10 +42,7 @@ func (c *Config) Validate(roles Roles, report func(mib.Fault)) error {
 	}
 	c.Traps.validate(v)
 	c.Polling.validate(v)
-	for _, name := range slices.Sorted(maps.Keys(c.Profiles)) {
-		c.Profiles[name].Name = name
-		c.Profiles[name].validate(v, "profiles."+name)
-	}
+	v.validateProfiles()
 	paths := make([]string, len(c.Targets))
 	for i := range paths {
 		paths[i] = item("targets", i)

@@ -103,7 +103,7 @@ func TestBuiltinRows(t *testing.T) {
 
 func TestBuiltinIsComplete(t *testing.T) {
 	c := Builtin()
-	all := c.Children(oid.MustParse("1.3"))
+	all := slices.Concat(c.Children(oid.MustParse("1.0")), c.Children(oid.MustParse("1.2")), c.Children(oid.MustParse("1.3")))
 	if len(all) < 500 {
 		t.Fatalf("only %d scalars and rows", len(all))
 	}

@@ -9,7 +9,16 @@ import (
 )
 
 // Catalog maps names and OIDs to objects. It is safe for concurrent use.
+//
+// It has two layers. The core is the standard modules and the user's files. The
+// extra modules only fill what that leaves open, so they never change its answers.
 type Catalog struct {
+	*layer
+	core *Catalog // nil where this is the core itself
+}
+
+// layer is a set of modules that may refer to one another.
+type layer struct {
 	sources   []*source            // best first
 	standards []*source            // the head of sources: all editions of the built-in modules
 	modules   map[string][]*source // by name in upper case
@@ -19,9 +28,9 @@ type Catalog struct {
 	report func(Fault)
 }
 
-var builtin = sync.OnceValue(func() *Catalog { return newCatalog(builtinModules(), nil, nil) })
+var builtin = sync.OnceValue(func() *Catalog { return newCatalog(builtinModules(), nil, nil).withExtras() })
 
-// Builtin returns the catalog of standard modules, which needs no files.
+// Builtin returns the catalog of standard and extra modules, which needs no files.
 func Builtin() *Catalog { return builtin() }
 
 // Load indexes MIB files and folders on top of the built-in catalog. It fails
@@ -41,12 +50,28 @@ func Load(paths []string, report func(Fault)) (*Catalog, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newCatalog(builtinModules(), files, report), nil
+	return newCatalog(builtinModules(), files, report).withExtras(), nil
 }
 
 // Lookup returns the deepest object that is o or an ancestor of o, or nil. Once
 // the object's module is loaded it neither allocates nor locks.
 func (c *Catalog) Lookup(o oid.OID) *Object {
+	found := c.lookup(o)
+	if c.core == nil || (found != nil && found.Kind != Node) {
+		return found
+	}
+	// The extra modules are not whole, so a group of theirs says nothing of what else is below it.
+	extra := extras().lookup(o)
+	switch {
+	case extra == nil, extra.Kind == Node && extra.OID != o:
+		return found
+	case found == nil, len(extra.OID) > len(found.OID), extra.OID == found.OID && extra.Kind != Node:
+		return extra
+	}
+	return found
+}
+
+func (c *layer) lookup(o oid.OID) *Object {
 	for i := c.owners.deepest(o); i >= 0; i = c.owners[i].up {
 		objects := c.load(c.owners[i].value).byOID
 		// This fails only if the module's file has changed or gone.
@@ -59,6 +84,22 @@ func (c *Catalog) Lookup(o oid.OID) *Object {
 
 // Children returns every Scalar and Row at or below o, in OID order.
 func (c *Catalog) Children(o oid.OID) []*Object {
+	var found []*Object
+	for l := range c.layers {
+		for s := range l.sourcesBelow(o) {
+			for _, object := range l.load(s).objects {
+				if (object.Kind == Scalar || object.Kind == Row) && object.OID.Under(o) && c.Lookup(object.OID) == object {
+					found = append(found, object)
+				}
+			}
+		}
+	}
+	slices.SortFunc(found, func(a, b *Object) int { return oid.Compare(a.OID, b.OID) })
+	return found
+}
+
+// sourcesBelow returns those that win an OID at or below o.
+func (c *layer) sourcesBelow(o oid.OID) map[*source]bool {
 	sources := map[*source]bool{}
 	if i := c.owners.deepest(o); i >= 0 {
 		sources[c.owners[i].value] = true
@@ -66,16 +107,7 @@ func (c *Catalog) Children(o oid.OID) []*Object {
 	for _, b := range c.owners.below(o) {
 		sources[b.value] = true
 	}
-	var found []*Object
-	for s := range sources {
-		for _, object := range c.load(s).objects {
-			if (object.Kind == Scalar || object.Kind == Row) && object.OID.Under(o) && c.Lookup(object.OID) == object {
-				found = append(found, object)
-			}
-		}
-	}
-	slices.SortFunc(found, func(a, b *Object) int { return oid.Compare(a.OID, b.OID) })
-	return found
+	return sources
 }
 
 // Name returns o as a person reads it, such as "ifDescr.3", or in dotted numbers.

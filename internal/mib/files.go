@@ -182,7 +182,7 @@ func scanFile(path string) (sources []*source, faults []Fault) {
 
 // definitions returns a source's whole module, reading its file again. The index
 // describes the file as it was, so of a changed file only what still fits is used.
-func (c *Catalog) definitions(s *source) *smi.Module {
+func (c *layer) definitions(s *source) *smi.Module {
 	if s.facts != nil {
 		return s.facts
 	}

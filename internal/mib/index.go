@@ -13,7 +13,7 @@ import (
 // the places in the tree where the winner changes. Settling this at the start
 // makes a lookup's answer independent of what has been loaded before.
 func newCatalog(builtin []*smi.Module, files []*source, report func(Fault)) *Catalog {
-	c := &Catalog{report: report, modules: map[string][]*source{}}
+	c := &layer{report: report, modules: map[string][]*source{}}
 	standard := map[string]*source{}
 	for _, m := range builtin {
 		s := newSource(m)
@@ -40,10 +40,10 @@ func newCatalog(builtin []*smi.Module, files []*source, report func(Fault)) *Cat
 	for _, s := range c.sources {
 		s.outline = nil
 	}
-	return c
+	return &Catalog{layer: c}
 }
 
-func (c *Catalog) checkImports(s *source) {
+func (c *layer) checkImports(s *source) {
 	for _, i := range s.imports {
 		if len(c.editions(i.From)) > 0 {
 			continue
@@ -65,7 +65,7 @@ type claim struct {
 	node   bool
 }
 
-func (c *Catalog) claims() []claim {
+func (c *layer) claims() []claim {
 	total := 0
 	for _, s := range c.sources {
 		total += len(s.outline.places)
@@ -101,7 +101,7 @@ func (s *source) vouched() func(place int, at oid.OID) bool {
 	return func(place int, at oid.OID) bool { return standard[place] == at }
 }
 
-func (c *Catalog) explainUnplaced(s *source, p place) {
+func (c *layer) explainUnplaced(s *source, p place) {
 	switch full := s.path(p); {
 	case p.problem == circular:
 		c.fault(s, int(p.line), "OIDs in %s are defined through one another in a circle", s.name)
@@ -128,7 +128,7 @@ func topArc(name string) (oid.Suffix, bool) {
 }
 
 // findRoot fills in s.roots for the foreign name that p hangs from.
-func (c *Catalog) findRoot(s *source, p place, depth int) {
+func (c *layer) findRoot(s *source, p place, depth int) {
 	if _, known := s.roots[p.root]; known || p.root == "" || depth > 2*oid.MaxArcs {
 		return
 	}
@@ -149,7 +149,7 @@ func (c *Catalog) findRoot(s *source, p place, depth int) {
 	}
 }
 
-func (c *Catalog) assignOwners(claims []claim) {
+func (c *layer) assignOwners(claims []claim) {
 	slices.SortFunc(claims, func(a, b claim) int {
 		if a.oid != b.oid {
 			return strings.Compare(string(a.oid), string(b.oid))

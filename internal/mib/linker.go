@@ -32,19 +32,19 @@ type draft struct {
 // linker loads a module with all that it refers to. Modules may refer to one
 // another in circles, so none is published before all are complete.
 type linker struct {
-	*Catalog
+	*layer
 	open  map[*source]*module
 	queue []*module
 	home  map[*Object]*module // of the objects that are not yet published
 }
 
-func (c *Catalog) load(s *source) *module {
+func (c *layer) load(s *source) *module {
 	if m := s.loaded.Load(); m != nil {
 		return m
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	l := linker{Catalog: c, open: map[*source]*module{}, home: map[*Object]*module{}}
+	l := linker{layer: c, open: map[*source]*module{}, home: map[*Object]*module{}}
 	wanted := l.parse(s)
 	for i := 0; i < len(l.queue); i++ {
 		m := l.build(l.queue[i].draft.source)

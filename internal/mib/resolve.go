@@ -1,6 +1,7 @@
 package mib
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -38,13 +39,7 @@ func (c *Catalog) resolve(text string) (oid.OID, *Object, error) {
 		o, err := oid.Parse(text)
 		return o, nil, err
 	}
-	sources := c.sources
-	if qualified {
-		if sources = c.editions(module); len(sources) == 0 {
-			return "", nil, c.unknownModule(module)
-		}
-	}
-	object, err := c.named(sources, name, qualified)
+	object, err := c.find(module, name, qualified)
 	if err != nil {
 		return "", nil, err
 	}
@@ -64,12 +59,35 @@ func (c *Catalog) resolve(text string) (oid.OID, *Object, error) {
 	return o, object, nil
 }
 
-// named finds a name among sources, which are in order of precedence.
-func (c *Catalog) named(sources []*source, name string, qualified bool) (*Object, error) {
-	definers := defining(sources, name)
-	if len(definers) == 0 {
-		return nil, c.unknownName(sources, name, qualified)
+// find returns the object of a name from the first layer that gives it an OID.
+func (c *Catalog) find(module, name string, qualified bool) (*Object, error) {
+	var searched []*source
+	var unplaced error
+	for l := range c.layers {
+		sources := l.sources
+		if qualified {
+			sources = l.editions(module)
+		}
+		if definers := defining(sources, name); len(definers) > 0 {
+			object, err := l.named(definers, name, qualified)
+			if slices.ContainsFunc(definers, func(s *source) bool { return l.load(s).byName[name] != nil }) {
+				return object, err
+			}
+			unplaced = cmp.Or(unplaced, err)
+		}
+		searched = append(searched, sources...)
 	}
+	switch {
+	case unplaced != nil:
+		return nil, unplaced
+	case len(searched) == 0:
+		return nil, c.unknownModule(module)
+	}
+	return nil, c.unknownName(searched, name, qualified)
+}
+
+// named finds a name among the sources that define it, which are in order of precedence.
+func (c *layer) named(definers []*source, name string, qualified bool) (*Object, error) {
 	var found []*Object
 	for _, s := range definers {
 		object := c.load(s).byName[name]
@@ -100,7 +118,7 @@ func (c *Catalog) named(sources []*source, name string, qualified bool) (*Object
 
 func (c *Catalog) unknownModule(module string) error {
 	names := func(yield func(string) bool) {
-		for _, s := range c.sources {
+		for _, s := range c.allSources() {
 			if !yield(s.name) {
 				return
 			}
@@ -116,10 +134,10 @@ func (c *Catalog) unknownName(sources []*source, name string, qualified bool) er
 	problem := fmt.Sprintf("unknown object %q", name)
 	if qualified {
 		problem = fmt.Sprintf("%s has no object %q", sources[0].name, name)
-		if elsewhere := defining(c.sources, name); len(elsewhere) > 0 {
+		if elsewhere := defining(c.allSources(), name); len(elsewhere) > 0 {
 			return fmt.Errorf("%s; did you mean %q?", problem, elsewhere[0].name+"::"+name)
 		}
-	} else if len(c.editions(name)) > 0 {
+	} else if slices.ContainsFunc(sources, func(s *source) bool { return strings.EqualFold(s.name, name) }) {
 		return fmt.Errorf("%q is a module; name one of its objects, as in MODULE::name", name)
 	}
 	if near, ok := suggest.Closest(name, objectNames(sources)); ok {

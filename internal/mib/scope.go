@@ -17,7 +17,7 @@ const maxGuesses = 1000
 
 // definers returns the sources that a name in s may refer to, best first. Where
 // the imports do not lead to one it makes a safe guess, and reports that.
-func (c *Catalog) definers(s *source, name string, line int, isParent bool) []*source {
+func (c *layer) definers(s *source, name string, line int, isParent bool) []*source {
 	if s.standard != nil && s.standard != s && s.standard.names.has(name) {
 		return []*source{s.standard}
 	}
@@ -70,11 +70,11 @@ func (s *source) importOf(name string) *smi.Import {
 }
 
 // editions returns the sources of a module, best first.
-func (c *Catalog) editions(module string) []*source { return c.modules[strings.ToUpper(module)] }
+func (c *layer) editions(module string) []*source { return c.modules[strings.ToUpper(module)] }
 
 // exporters returns the editions of a module that define name, following the
 // module's own import where it only passes the name on.
-func (c *Catalog) exporters(s *source, module, name string) []*source {
+func (c *layer) exporters(s *source, module, name string) []*source {
 	for range maxChain {
 		editions := c.editions(module)
 		if found := defining(editions, name); len(found) > 0 {
@@ -105,7 +105,7 @@ func defining(sources []*source, name string) (found []*source) {
 }
 
 // guess looks for a name that the imports do not supply.
-func (c *Catalog) guess(s *source, name string, from *smi.Import, missing, isParent bool) []*source {
+func (c *layer) guess(s *source, name string, from *smi.Import, missing, isParent bool) []*source {
 	if missing {
 		// A vendor's absent module may have a "system" or "products" of its own, and
 		// hanging objects from someone else's would give them wrong OIDs.

@@ -33,7 +33,7 @@ type source struct {
 	roots    map[string]placed // the foreign names that its OIDs hang from
 	outline  *outline          // only while the catalog is being indexed
 
-	reported map[string]bool // guarded by Catalog.mu, as is guesses
+	reported map[string]bool // guarded by layer.mu, as is guesses
 	guesses  map[string][]*source
 	loaded   atomic.Pointer[module]
 }
@@ -212,7 +212,7 @@ func trueFirst(a, b bool) int {
 }
 
 // fault reports a mistake in a user's module, once.
-func (c *Catalog) fault(s *source, line int, format string, args ...any) {
+func (c *layer) fault(s *source, line int, format string, args ...any) {
 	if s.facts != nil || c.report == nil || len(s.reported) > smi.MaxFaults {
 		return
 	}

@@ -134,7 +134,7 @@ var conventions = sync.OnceValue(func() map[string]mib.Syntax {
 	for base := mib.Integer; base <= mib.Opaque; base++ {
 		all[base.String()] = mib.Syntax{Base: base}
 	}
-	for _, child := range mib.Builtin().Children(oid.MustParse("1.3")) {
+	for _, child := range mib.Builtin().Core().Children(oid.MustParse("1.3")) {
 		for _, o := range append([]*mib.Object{child}, child.Columns...) {
 			// An object that narrows its convention does not speak for it.
 			if s := o.Syntax; len(s.Conventions) > 0 && s.Text == s.Conventions[0] {

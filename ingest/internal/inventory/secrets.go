@@ -48,10 +48,19 @@ var (
 		{oid.MustParse("1.3.6.1.6.3.12"), namedFreely},     // SNMP-TARGET-MIB
 		{oid.MustParse("1.3.6.1.6.3.13"), namedFreely},     // SNMP-NOTIFICATION-MIB, whose INDEX objects are the former's
 		{oid.MustParse("1.3.6.1.6.3.16"), namedFreely},     // SNMP-VIEW-BASED-ACM-MIB
+
+		{oid.MustParse("1.3.6.1.2.1.43.14.1.1.9"), revealed},               // prtChannelInformation, which may have a print server's password
+		{oid.MustParse("1.3.6.1.4.1.9.9.46.1.8.1.1.8"), revealed},          // vtpDatabaseTakeOverPassword
+		{oid.MustParse("1.3.6.1.4.1.9.9.46.1.9.1.1.1"), revealed},          // vtpAuthPassword
+		{oid.MustParse("1.3.6.1.4.1.9.9.46.1.9.1.1.3"), revealed},          // vtpAuthSecretKey
+		{oid.MustParse("1.3.6.1.4.1.318.1.1.1.5.2.15"), revealed},          // upsAdvConfigPassword
+		{oid.MustParse("1.3.6.1.4.1.318.1.1.19.1.2.6.2.1.1.21"), revealed}, // cpsSerialPortAuthSecret
+		{oid.MustParse("1.3.6.1.4.1.318.2.1.2.1.3"), revealedCommunity},    // communityString
+		{oid.MustParse("1.3.6.1.4.1.318.2.4.2.3.3"), revealed},             // mfiletransferConfigFTPServerPassword
 	})
 )
 
-// groupOctet is where an OID has the arc after mib-2 or snmpModules. One look
+// groupOctet is where an OID has the arc after mib-2, snmpModules or enterprises. One look
 // at it clears most varbinds.
 const groupOctet = 5
 

@@ -10,14 +10,39 @@ import (
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 func TestEveryBuiltInObjectThatLooksLikeASecretIsClassified(t *testing.T) {
+	want := []string{
+		"ospfIfAuthKey", "ospfVirtIfAuthKey", "eventCommunity", "trapDestCommunity", "prtChannelInformation", "entLogicalCommunity",
+		"vtpDatabaseTakeOverPassword", "vtpAuthPassword", "vtpAuthSecretKey", "upsAdvConfigPassword", "communityString",
+		"mfiletransferConfigFTPServerPassword", "snmpCommunityName", "snmpTrapCommunity",
+	}
+	if secrets := classifiedSecrets(t, mib.Builtin()); !slices.Equal(secrets, want) {
+		t.Errorf("the OIDs of secretTrees are those of %v", secrets)
+	}
+}
+
+func TestSecretsAreClassifiedInThePartsOfModulesThatAreNotBuiltIn(t *testing.T) {
+	whole, err := mib.Load([]string{testenv.Corpus(t, "data", "mibs-profiles")}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if secrets := classifiedSecrets(t, whole); !slices.Contains(secrets, "cpsSerialPortAuthSecret") {
+		t.Errorf("the secrets are %v", secrets)
+	}
+}
+
+// classifiedSecrets also fails the test for each object that only looks like one.
+func classifiedSecrets(t *testing.T, catalog *mib.Catalog) (secrets []string) {
 	suspect := regexp.MustCompile(`(?i)key|passw|pwd|phrase|secret|community|credential|psk|auth|priv|securityname|token($|[^R])|digest`)
-	// Each of these says how a secret is used, and holds none.
-	harmless := []string{"ospfAuthType", "ospfIfAuthType", "ospfVirtIfAuthType", "snmpEnableAuthenTraps"}
-	var secrets []string
-	for _, child := range slices.Concat(mib.Builtin().Children(oid.MustParse("1.0")), mib.Builtin().Children(oid.MustParse("1.3"))) {
+	// Each of these says how a secret is used or who was let in, or is a key in another sense.
+	harmless := regexp.MustCompile(`^(ospf(If|VirtIf)?AuthType|snmpEnableAuthenTraps|dot3adAgg.*Key|vtpAuthPasswordType|newCodeAuthentViaTFTP|` +
+		`fgFwUserAuth(Timeout)?|fgFwAuth(UserInfoVdom|Ipv[46]User(Number|Index|Vdom|Name|Type|Addr))|fgWcWlanAuthentication|fgWc(Wlan|Sta)CPAuth|` +
+		`fgSwDeviceAuthorized|mtxrWifiRegistrationAuth(Type|orized)|hwEntityOpticalAuthenticationStatus|hwMonitorOutputKey|cbgpPeer3VrfId|` +
+		`cpsSerialPortAuth(type|Srv[12]|Tmo|Retr|RadP|Acc)|apcLocalDisplayConfigKeyClick|coolingUnit.*ReferenceKey)$`)
+	for _, child := range slices.Concat(catalog.Children(oid.MustParse("1.0")), catalog.Children(oid.MustParse("1.2")), catalog.Children(oid.MustParse("1.3"))) {
 		for _, o := range append([]*mib.Object{child}, child.Columns...) {
 			if o.Kind == mib.Row || o.Syntax.Base == mib.Counter32 || o.Syntax.Base == mib.Counter64 {
 				continue
@@ -27,7 +52,7 @@ func TestEveryBuiltInObjectThatLooksLikeASecretIsClassified(t *testing.T) {
 				secrets = append(secrets, o.Name)
 			}
 			looks := suspect.MatchString(o.Name) || slices.ContainsFunc(o.Syntax.Conventions, suspect.MatchString)
-			if looks && kind == public && !slices.Contains(harmless, o.Name) {
+			if looks && kind == public && !harmless.MatchString(o.Name) {
 				t.Errorf("%s::%s looks like a secret: add it to secretTrees, or to the harmless ones here", o.Module, o.Name)
 			}
 		}
@@ -37,12 +62,7 @@ func TestEveryBuiltInObjectThatLooksLikeASecretIsClassified(t *testing.T) {
 			}
 		}
 	}
-	want := []string{
-		"ospfIfAuthKey", "ospfVirtIfAuthKey", "eventCommunity", "trapDestCommunity", "entLogicalCommunity", "snmpCommunityName", "snmpTrapCommunity",
-	}
-	if !slices.Equal(secrets, want) {
-		t.Errorf("the OIDs of secretTrees are those of %v", secrets)
-	}
+	return secrets
 }
 
 func TestWhatIsWithheld(t *testing.T) {
@@ -66,6 +86,7 @@ func TestWhatIsWithheld(t *testing.T) {
 		cell("snmpCommunitySecurityName", "row1", "theirs"), cell("eventCommunity", "\x01", "n0gu3ss1ng"), cell("vacmGroupName", "x", "grpn0gu3ss1ng"),
 		cell("vacmGroupName", "\x02\x04ours", "readers"), cell("vacmGroupName", "\x02\x04vl\xe4n", "readers"),
 		cell("snmpTargetAddrParams", "nms", "traphost.theirs.192.0.2.1"), cell("snmpTargetAddrTMask", "traphost.ours.192.0.2.1", ""),
+		cell("vtpAuthPassword", "\x01", "vtp"), cell("communityString", "\x01", "apc-trap"), cell("vacmGroupName", "\x02\x08apc-trap", "readers"),
 	}
 	kept := []snmp.Varbind{
 		cell("ospfIfAuthKey", "\x02", ""), cell("ospfIfAuthType", "\x01", "1"), cell("sysLocation", "\x00", "ours"),

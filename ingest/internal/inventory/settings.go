@@ -40,7 +40,7 @@ func newSettings(c *config.Config, old *Settings) *Settings {
 		communities: map[string]bool{}, listedContexts: map[string]bool{},
 	}
 	for name, profile := range c.Profiles {
-		s.Plans[name] = poll.NewPlan(c.Catalog, profile.Objects.OIDs())
+		s.Plans[name] = poll.NewPlan(profile.Catalog, profile.Objects.OIDs())
 	}
 	s.Identity = poll.NewPlan(c.Catalog, []oid.OID{snmp.SysObjectID, snmp.SysName, snmp.EngineID})
 	for _, name := range s.AutoProfiles() {
@@ -96,7 +96,7 @@ func (s *Settings) Access(credential string, c config.Context) poll.Access {
 // AutoProfiles lists, in order, the profiles that auto may pick.
 func (s *Settings) AutoProfiles() []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.Config.Profiles)), func(name string) bool {
-		return !s.Config.Profiles[name].Builtin && s.Config.Profiles[name].SysObjectIDs == nil
+		return !s.Config.Profiles[name].Auto && s.Config.Profiles[name].SysObjectIDs == nil
 	})
 }
 

@@ -74,7 +74,7 @@ func (d *device) probe(ctx context.Context, s *inventory.Settings, c config.Cont
 		return before, err
 	}
 	defer end()
-	alive := false
+	alive, vendors := false, vendorSearch{session: session, sysObjectID: sysObjectID}
 	for _, name := range s.AutoProfiles() {
 		if !alive {
 			if _, err := session.Get(snmp.SysUpTime); !poll.Passing(err) {
@@ -84,7 +84,7 @@ func (d *device) probe(ctx context.Context, s *inventory.Settings, c config.Cont
 		matches := s.Config.Profiles[name].SysObjectIDs
 		picked, err := matches.Cover(sysObjectID), error(nil)
 		if matches == nil {
-			picked, err = session.Supports(s.Plans[name])
+			picked, err = vendors.supports(s.Plans[name])
 		}
 		if alive = err == nil; !alive {
 			first, picked = cmp.Or(first, err), slices.Contains(before, name)

@@ -1,6 +1,7 @@
-// Command generate writes the built-in catalog from a folder of standard MIB modules.
+// Command generate writes the built-in catalog from folders of MIB modules.
 //
-//	go run ./internal/mib/generate FOLDER internal/mib/builtin.tsv
+//	go run ./internal/mib/generate standard FOLDER internal/mib/builtin.tsv
+//	go run ./internal/mib/generate extra FOLDER internal/mib/extra.tsv
 package main
 
 import (
@@ -19,12 +20,13 @@ func main() {
 }
 
 func generate(args []string) error {
-	if len(args) != 2 {
-		return errors.New("usage: generate FOLDER OUTPUT")
+	kinds := map[string]func(string) (string, error){"standard": mib.Facts, "extra": mib.ExtraFacts}
+	if len(args) != 3 || kinds[args[0]] == nil {
+		return errors.New("usage: generate standard|extra FOLDER OUTPUT")
 	}
-	facts, err := mib.Facts(args[0])
+	facts, err := kinds[args[0]](args[1])
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(args[1], []byte(facts), 0o644)
+	return os.WriteFile(args[2], []byte(facts), 0o644)
 }
