@@ -77,7 +77,9 @@ func TestNameAndChildren(t *testing.T) {
 		"sysName":    "sysName",
 		"ifDescr":    "",
 	} {
-		if got := namesOf(l.Children(get(t, l.Catalog, name).OID)); got != want {
+		// The mediator's own module is under the example enterprise too.
+		children := slices.DeleteFunc(l.Children(get(t, l.Catalog, name).OID), func(o *Object) bool { return o.OID.Under(Own) })
+		if got := namesOf(children); got != want {
 			t.Errorf("Children(%s) = %q, want %q", name, got, want)
 		}
 	}
