@@ -131,6 +131,10 @@ func (m *Mediator) logWarnings(c *config.Config) {
 	for _, warning := range c.Warnings {
 		m.tel.Log.Warn("the configuration was read on a guess", zap.Stringer("warning", warning))
 	}
+	if c.Sheet != nil && c.Sheet.SkippedCount > 0 {
+		m.tel.Log.Info("rows of the targets file were skipped, which mediator check lists",
+			zap.Int("rows", c.Sheet.SkippedCount), zap.Stringers("first", c.Sheet.Skipped[:min(len(c.Sheet.Skipped), 10)]))
+	}
 	if m.setup.Roles.Egress && len(c.Collectors) == 0 {
 		m.tel.Log.Warn("there is no collector, so rows will wait on the bus until one is added")
 	}

@@ -21,7 +21,8 @@ func newCheckCommand() *cobra.Command {
 		Short: "Validate a configuration, and open nothing",
 		Long: `Validate a configuration with the files that it names, exactly as run would, but
 open no socket and no bus. Mistakes are listed with their lines, up to 100, and
-the exit status is then 1.`,
+the exit status is then 1. Of a targets file, it tells which column became what,
+and which rows were skipped.`,
 		Example: `  mediator check --config mediator.yaml
   mediator check --config mediator.yaml --targets`,
 		Args: cobra.MaximumNArgs(1),
@@ -47,6 +48,7 @@ the exit status is then 1.`,
 			fmt.Fprintln(out, "ok:", strings.Join([]string{
 				plural(len(c.Traps.Listen), "trap listener"), plural(len(c.Targets), "target"), plural(len(c.Collectors), "collector"),
 			}, ", "))
+			reportSheet(cmd.ErrOrStderr(), c.Sheet)
 			for _, warning := range c.Warnings {
 				fmt.Fprintln(cmd.ErrOrStderr(), "note:", warning)
 			}
@@ -63,6 +65,19 @@ the exit status is then 1.`,
 	o.register(cmd)
 	cmd.Flags().BoolVar(&verbose, "targets", false, "list every target as it was understood, the targets file's too")
 	return cmd
+}
+
+func reportSheet(out io.Writer, report *config.SheetReport) {
+	if report == nil {
+		return
+	}
+	fmt.Fprintln(out, report.Columns)
+	for _, row := range report.Skipped {
+		fmt.Fprintln(out, row)
+	}
+	if more := report.SkippedCount - len(report.Skipped); more > 0 {
+		fmt.Fprintf(out, "%s: skipped %d more\n", report.Columns.File, more)
+	}
 }
 
 func plural(n int, noun string) string {

@@ -26,8 +26,12 @@ type Config struct {
 	Profiles     map[string]*Profile    `yaml:"profiles" doc:"What to poll and how often, by name. Naming a built-in profile changes only the keys given."`
 	ProfileFiles []Path                 `yaml:"profile_files" doc:"YAML files that have only the key profiles, and folders of them."`
 	Targets      []*Target              `yaml:"targets" doc:"Devices to poll."`
-	TargetsFile  Path                   `yaml:"targets_file" doc:"A CSV file of more targets."`
 	Collectors   []*Collector           `yaml:"collectors" doc:"Where IPFIX goes."`
+
+	TargetsFile       Path              `yaml:"targets_file" doc:"More targets: a CSV file, an .xlsx workbook, or a bare list of addresses."`
+	TargetsColumns    map[string]string `yaml:"targets_columns" doc:"What the targets file's columns are, by heading, in place of a guess: a key of a target, another meaning such as community, or ignore."`
+	TargetsWorksheet  string            `yaml:"targets_worksheet" doc:"The worksheet to read, if the targets file is a workbook. The default is the first that lists addresses."`
+	DefaultCredential string            `yaml:"default_credential" doc:"The credential of a target that names none. The default is the only one, where there is only one."`
 
 	// Catalog is the built-in catalog plus MIBs. Validate sets it.
 	Catalog *mib.Catalog
@@ -35,6 +39,8 @@ type Config struct {
 	Files []string
 	// Warnings are what Validate accepted on a guess.
 	Warnings []Problem
+	// Sheet says how the targets file was read, if there is one.
+	Sheet *SheetReport
 	// WhenFullChosen says that the file has bus.when_full. Validate sets it.
 	WhenFullChosen bool
 

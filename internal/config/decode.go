@@ -158,6 +158,9 @@ func (d *decoder) pairs(n *yaml.Node, path string, visit func(name string, value
 
 // entry decodes over what the map has under that name, such as a built-in profile.
 func (d *decoder) entry(name string, n *yaml.Node, m reflect.Value, path string) {
+	if m.IsNil() {
+		m.Set(reflect.MakeMap(m.Type()))
+	}
 	value := reflect.New(m.Type().Elem()).Elem()
 	if old := m.MapIndex(reflect.ValueOf(name)); old.IsValid() {
 		value.Set(old)

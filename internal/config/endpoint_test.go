@@ -9,7 +9,7 @@ func TestAnAddressKeepsItsTransportWhenAColumnGivesItsPort(t *testing.T) {
 		var target Target
 		cells := map[string]string{"address": address, "port": "1161"}
 		for _, key := range []string{"address", "port"} {
-			if err := setCell(&target, key, cells); err != nil {
+			if err := setCell(&target, key, cells[key]); err != nil {
 				t.Fatal(err)
 			}
 		}

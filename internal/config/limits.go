@@ -10,7 +10,6 @@ import (
 // The limits, which docs/operations.md lists. Each is checked before the work that it bounds.
 const (
 	maxFileMiB   = 64
-	maxSheetMiB  = 256
 	maxSecretMiB = 1
 	maxPEMMiB    = 16
 
@@ -24,11 +23,8 @@ const (
 	maxKey      = 256
 	maxValue    = 64 << 10
 
-	maxSheetLines = 2_000_000 // a spreadsheet may save all of its 1,048,576 rows
-	maxSheetCells = 50_000_000
-	maxRow        = 1 << 20
-
 	maxProblems = 100
+	maxSkipped  = 1000 // rows that are named
 )
 
 const splitCure = "divide the devices among several installations, each with its own bus"

@@ -9,7 +9,7 @@ import (
 func TestRowsWithoutATargetDoNotCountAgainstTheLimit(t *testing.T) {
 	t.Parallel()
 	for _, empty := range []string{",\r\n", "\r\n"} {
-		sheet := "address,credential\r\n192.0.2.1,a\r\n" + strings.Repeat(empty, 1<<20+2*readAhead) + "192.0.2.2,a\r\n"
+		sheet := "address,credential\r\n192.0.2.1,a\r\n" + strings.Repeat(empty, 1<<20+8192) + "192.0.2.2,a\r\n"
 		if c := valid(t, withSheet, "devices.csv", sheet); len(c.Targets) != 2 {
 			t.Errorf("%d targets around rows of %q", len(c.Targets), empty)
 		}

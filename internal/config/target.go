@@ -14,7 +14,7 @@ import (
 type Target struct {
 	Address           Endpoint      `yaml:"address" doc:"An IP address or host name, with a port if it is not 161. After tcp://, it is polled over TCP."`
 	Name              string        `yaml:"name" doc:"What logs and the console call the device."`
-	Credential        string        `yaml:"credential" doc:"The credential to poll with. It may be left out where there is only one."`
+	Credential        string        `yaml:"credential" doc:"The credential to poll with. The default is default_credential."`
 	Profiles          []string      `yaml:"profiles" doc:"The profiles to poll; auto stands for all that the device supports. The default is auto."`
 	Contexts          []Context     `yaml:"contexts" doc:"The contexts to poll, or discover. The default context is the empty name, and the only one unless this is given."`
 	EngineID          EngineID      `yaml:"engine_id" doc:"The contextEngineID to export, where SNMPv3 does not give one."`
@@ -63,7 +63,7 @@ func (t *Target) validate(v *validator, path string) {
 	if t.Address.Host == "" {
 		v.fail(path+".address", "is required")
 	}
-	t.Credential = cmp.Or(t.Credential, v.onlyCredential())
+	t.Credential = cmp.Or(t.Credential, v.defaultCredential())
 	credential := v.credential(path+".credential", t.Credential)
 	if t.WriteCredential != "" {
 		v.credential(path+".write_credential", t.WriteCredential)

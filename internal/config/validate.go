@@ -21,7 +21,7 @@ type validator struct {
 	*Config
 	*source
 	roles Roles
-	// rowCredentials come from the targets file's community column. They join
+	// rowCredentials come from the targets file's cells. They join
 	// Credentials last, so that no other row or key can name them.
 	rowCredentials map[string]*Credential
 	// What has been counted against the limits.
@@ -39,6 +39,9 @@ func (c *Config) Validate(roles Roles, report func(mib.Fault)) error {
 	for _, name := range slices.Sorted(maps.Keys(c.Credentials)) {
 		c.Credentials[name].Name = name
 		c.Credentials[name].validate(v, "credentials."+name)
+	}
+	if c.DefaultCredential != "" && v.credential("default_credential", c.DefaultCredential) == nil {
+		v.stopped = true // every target would repeat the mistake
 	}
 	c.Traps.validate(v)
 	c.Polling.validate(v)
@@ -166,7 +169,9 @@ func (v *validator) credential(path, name string) *Credential {
 	switch message := unknown("credential", name, names); {
 	case len(names) == 0:
 		v.fail(path, "must name one of the credentials, and none is defined")
-	case name != "" && strings.Contains(message, "did you mean"):
+	case name == "":
+		v.fail(path, "must name one of the credentials: %s; or set default_credential", strings.Join(names, ", "))
+	case strings.Contains(message, "did you mean"):
 		v.fail(path, "%s", message)
 	default:
 		v.fail(path, "must name one of the credentials: %s", strings.Join(names, ", "))
@@ -174,10 +179,10 @@ func (v *validator) credential(path, name string) *Credential {
 	return nil
 }
 
-// onlyCredential returns the name that a target may leave out, if there is one.
-func (v *validator) onlyCredential() string {
-	if len(v.Credentials) != 1 {
-		return ""
+// defaultCredential returns the name that a target may leave out, if there is one.
+func (v *validator) defaultCredential() string {
+	if v.DefaultCredential != "" || len(v.Credentials) != 1 {
+		return v.DefaultCredential
 	}
 	return slices.Collect(maps.Keys(v.Credentials))[0]
 }

@@ -45,7 +45,7 @@ func TestMistakesInASheetNameTheirLines(t *testing.T) {
 	_, err := load(t, AllRoles(), withSheet, "devices.csv", "Title\naddress,credential,profiels,interval,community\n"+
 		"192.0.2.1,c\n,a\n192.0.2.2,a,,soon\n192.0.2.3,a,,60,,extra\n192.0.2.4,a,,,x\n192.0.2.5,,,,Z\xfcrich\n192.0.2.6,a\n192.0.2.6,a\n192.0.2.7,\"a\n192.0.2.8,a\n")
 	mistakes(t, err,
-		`devices.csv:2: unknown column "profiels"; did you mean profiles?`, `devices.csv:3: credential:`, `devices.csv:4: address: is required`,
+		`devices.csv:2: unknown column "profiels"; did you mean profiles?`, `devices.csv:3: credential:`,
 		`devices.csv:5: interval: "soon" is not a duration`, `devices.csv:6: has more cells`, `devices.csv:7: community: a row gives a credential or a community`,
 		`devices.csv:8: community: has text that is not UTF-8`, `devices.csv:10: profile auto of 192.0.2.6:161 is already polled by`, `devices.csv:11: a quote`,
 	)

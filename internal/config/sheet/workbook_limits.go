@@ -1,0 +1,98 @@
+package sheet
+
+import (
+	"archive/zip"
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+)
+
+// A workbook is a zip file of XML, so a small one can ask for any amount of memory.
+const (
+	maxWorkbookMiB = 32
+	maxUnpackedMiB = 128
+	maxParts       = 10_000
+	// maxElements bounds what the library holds as trees, which is all but the worksheets' rows.
+	maxElements    = 2_000_000
+	maxRowElements = 100_000
+	maxDepth       = 100
+	maxToken       = 1 << 20
+)
+
+var errTooLarge = errors.New("the workbook passes the limit")
+
+// measure reads a workbook through without keeping it. The library would take
+// a worksheet's bad XML for its end, and lose the rest without a word.
+func measure(data []byte) error {
+	if len(data) > maxWorkbookMiB<<20 {
+		return fmt.Errorf("%w of %dMiB", errTooLarge, maxWorkbookMiB)
+	}
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	if err != nil {
+		return err
+	}
+	var size uint64 // archive/zip holds a part to the size that it declares
+	for _, part := range archive.File {
+		size += min(part.UncompressedSize64, 1<<40)
+	}
+	if size > maxUnpackedMiB<<20 || len(archive.File) > maxParts {
+		return fmt.Errorf("%w of %dMiB unpacked, or of %d parts", errTooLarge, maxUnpackedMiB, maxParts)
+	}
+	if !slices.ContainsFunc(archive.File, func(part *zip.File) bool { return strings.HasSuffix(part.Name, "workbook.xml") }) {
+		return errors.New("it is a zip file of something else")
+	}
+	var kept elementCount
+	for _, part := range archive.File {
+		if err := kept.add(part); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// elementCount is of the XML elements outside the worksheets' rows.
+type elementCount int
+
+func (kept *elementCount) add(part *zip.File) error {
+	content, err := part.Open()
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	input := &io.LimitedReader{R: content}
+	tokens := xml.NewDecoder(input)
+	tokens.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
+	var open []string
+	for inRow := 0; *kept <= maxElements && inRow <= maxRowElements && len(open) <= maxDepth; {
+		input.N = maxToken
+		token, err := tokens.Token()
+		worksheet := len(open) > 0 && open[0] == "worksheet"
+		switch {
+		case input.N == 0 && len(open) > 0:
+			return fmt.Errorf("%w of %dMiB for one value", errTooLarge, maxToken>>20)
+		case err != nil && worksheet:
+			return err
+		case err != nil:
+			return nil // its end, or a picture
+		}
+		switch t := token.(type) {
+		case xml.EndElement:
+			open = open[:len(open)-1]
+		case xml.StartElement:
+			open = append(open, t.Name.Local)
+			switch {
+			case !worksheet || len(open) < 3 || open[2] != "row":
+				*kept++
+			case len(open) == 3:
+				inRow = 0
+			default:
+				inRow++
+			}
+		}
+	}
+	return fmt.Errorf("%w of %d XML elements outside its rows, %d in a row, or %d inside one another", errTooLarge, maxElements, maxRowElements, maxDepth)
+}
