@@ -195,6 +195,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Traps are refused ({{ $labels.reason }}); the console names the senders"
+      - alert: MediatorTrapsNotForwarded
+        expr: sum by (job, to, reason) (increase(mediator_forward_dropped_total{reason!="filtered"}[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Manager {{ $labels.to }} is missing traps: {{ $labels.reason }}"
       - alert: MediatorConfigurationRefused
         expr: mediator_config_current == 0
         for: 5m

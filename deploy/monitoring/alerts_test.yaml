@@ -125,6 +125,17 @@ tests:
             exp_annotations: {summary: "Traps are refused (wrong_community); the console names the senders"}
   - interval: 1m
     input_series:
+      - {series: 'mediator_forward_dropped_total{to="nms:162",reason="refused"}', values: 0x4 1x30}
+      - {series: 'mediator_forward_dropped_total{to="nms:162",reason="filtered"}', values: 0+1x35}
+    alert_rule_test:
+      - {alertname: MediatorTrapsNotForwarded, eval_time: 4m}
+      - alertname: MediatorTrapsNotForwarded
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, to: "nms:162", reason: refused}
+            exp_annotations: {summary: "Manager nms:162 is missing traps: refused"}
+  - interval: 1m
+    input_series:
       - {series: 'mediator_config_current{instance="a"}', values: 1x4 0x30}
     alert_rule_test:
       - {alertname: MediatorConfigurationRefused, eval_time: 4m}

@@ -14,6 +14,7 @@ type Traps struct {
 	TrustedRelays Networks   `yaml:"trusted_relays" doc:"Senders whose snmpTrapAddress or agent-addr is believed to name the device."`
 	Allow         TrapRule   `yaml:"allow" doc:"Keep only notifications that match every list given here."`
 	Deny          TrapRule   `yaml:"deny" doc:"Drop notifications that match any list given here."`
+	Forward       []Forward  `yaml:"forward" doc:"Managers that accepted notifications are also sent to, as traps."`
 	ExtraRows     bool       `yaml:"extra_rows" doc:"Group into rows the varbinds that only the extra built-in MIB modules define. Without it they are scalars under their full OIDs."`
 	RateLimit     int        `yaml:"rate_limit" range:"0,10000000" doc:"Notifications a second from each device, on each ingest node. 0 is no limit."`
 	Burst         int        `yaml:"burst" range:"0,100000000" doc:"How many notifications a device may send at once. The default is rate_limit."`
@@ -58,6 +59,7 @@ func (t *Traps) validate(v *validator) {
 	}
 	v.notifications("traps.allow.notifications", t.Allow.Notifications)
 	v.notifications("traps.deny.notifications", t.Deny.Notifications)
+	t.validateForward(v)
 	if t.Burst == 0 {
 		t.Burst = t.RateLimit
 	}

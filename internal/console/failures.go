@@ -15,6 +15,7 @@ const (
 	busIncidents    = "bus_incidents_total"
 	busReadFailures = "bus_read_failures_total"
 	exportRefused   = "export_refused_total"
+	forwardDropped  = "forward_dropped_total"
 	pollFaults      = "poll_faults_total"
 )
 
@@ -37,6 +38,9 @@ func failureOf(s telemetry.Sample) (key failureKey, found bool) {
 	}
 	// A poll that gets no other answer has a fault as well.
 	if _, dropped := dropOf(s); dropped || s.Name == "poll_answers_refused_total" {
+		return key, false
+	}
+	if s.Name == forwardDropped && s.Labels["reason"] == "filtered" { // the configuration asks for it
 		return key, false
 	}
 	var values []string
@@ -76,6 +80,10 @@ func (f *failure) problem() Problem {
 	case f.metric == exportRefused:
 		p.Kind, p.Summary = "collector", "Collector "+f.which+" refused datagrams "+times
 		p.Detail = "Nothing listens at its address, and UDP does not send them again. Start it, or mend its url."
+	case f.metric == forwardDropped:
+		why, manager, _ := strings.Cut(f.which, " ")
+		p.Severity, p.Kind, p.Summary = severityWarning, "failure", "Manager "+manager+" did not get "+plural(int(f.total), "notification")+": "+why
+		p.Detail = "They were not forwarded, and the export is not affected. The log has the cause."
 	default:
 		p.Severity, p.Kind, p.Summary = severityWarning, "failure", strings.TrimSpace("mediator_"+f.metric+" "+f.which)+" grew "+times
 		p.Detail = "The manual's page on metrics says what it counts."

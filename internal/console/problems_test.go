@@ -44,7 +44,7 @@ func metricsDoc(t *testing.T) string {
 
 // A new counter fails this test until it leads to a problem and an alert, or is listed as harmless.
 func TestEveryDocumentedCounterIsAProblemOrKnownToBeHarmless(t *testing.T) {
-	harmless := strings.Fields(`datagrams_received informs_answered polled_varbinds observations rows
+	harmless := strings.Fields(`datagrams_received informs_answered forwarded polled_varbinds observations rows
 		exported_observations exported_records exported_messages exported_bytes export_values_escaped export_oversize_messages
 		export_templates_defined export_templates_withdrawn values_out_of_range`)
 	// What goes wrong in these is told by poll_faults, a collector's state and config_current.
@@ -221,5 +221,12 @@ func TestACollectorThatIsReachedCanBeDown(t *testing.T) {
 	p := fetch[Overview](t, n, "overview").Problems
 	if len(p) != 1 || p[0].Summary != "Collector main is down" || p[0].Detail != "It has taken nothing for 15s." {
 		t.Errorf("got %+v", p)
+	}
+}
+
+func TestAManagersLossesAreAProblemUnlessItsRulesAskForThem(t *testing.T) {
+	o := firstLook(t, sample(forwardDropped, 7, "to=192.0.2.20:162", "reason=refused"), sample(forwardDropped, 9, "to=192.0.2.20:162", "reason=filtered"))
+	if len(o.Problems) != 1 || o.Problems[0].Summary != "Manager 192.0.2.20:162 did not get 7 notifications: refused" {
+		t.Errorf("the problems are %q", text(o))
 	}
 }

@@ -30,6 +30,7 @@ func reasons() map[string]reason {
 		"not_a_notification":   {why: "Neither a trap nor an inform"},
 		"no_trap_oid":          {why: "No readable snmpTrapOID"},
 		"bad_context_name":     {why: "The context name is too long, not UTF-8, or a community"},
+		"forwarding_loop":      {why: "A notification that we forwarded has come back: look at traps.forward, and at where that manager forwards"},
 		"rate_limit":           {why: "The device is over traps.rate_limit"},
 		"inform_too_big":       {why: "The inform's answer would exceed its own msgMaxSize"},
 		"wrong_security_level": {why: "Not the security level that the SNMPv3 user has"},

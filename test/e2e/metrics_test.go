@@ -151,7 +151,7 @@ func metricsQueries(t *testing.T) (panels, alerts []string) {
 func metricsPage(t *testing.T) string {
 	m := harness.Start(t, fmt.Sprintf(`
 credentials: {legacy: {version: 2c, community: private}}
-traps: {listen: ["127.0.0.1:0"], credentials: [legacy]}
+traps: {listen: ["127.0.0.1:0"], credentials: [legacy], forward: "127.0.0.1:1162"}
 targets: [{address: %q, profiles: [system], interval: 1s, timeout: 100ms, retries: 0}]
 collectors: [{url: %q}]
 `, metricsSwitch(t, "127.0.0.1:0", "sw").Addr(), harness.Collect(t, "tcp://127.0.0.1:0").URL))

@@ -19,6 +19,7 @@ const (
 	dropNoTrapOID      = "no_trap_oid"
 	dropContext        = "bad_context_name"
 	dropDenied         = "denied_by_rule"
+	dropLoop           = "forwarding_loop"
 	dropRateLimit      = "rate_limit"
 	dropRepeat         = "repeated_inform"
 	dropTooBig         = "inform_too_big"

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/contexts"
+	"github.com/mibflow/mibflow/ingest/internal/forward"
 	"github.com/mibflow/mibflow/ingest/internal/inventory"
 	"github.com/mibflow/mibflow/ingest/internal/udp"
 	"github.com/mibflow/mibflow/internal/batch"
@@ -104,6 +105,9 @@ func (r *receiver) accept(data []byte) (reason, detail string) {
 		return reason, ""
 	}
 	r.label(device, relayed)
+	if r.forwards() {
+		r.forward(lost.trapOID)
+	}
 	if m.PDU.Type == snmp.InformRequest {
 		reason = r.storeInform()
 	} else {
@@ -178,12 +182,14 @@ func (r *receiver) identify() (device *inventory.Sender, relayed bool) {
 	return device, address != r.source()
 }
 
-// origin returns the device that a relay names in snmpTrapAddress or agent-addr,
-// or else the relay itself.
+// origin returns the device that a relay names in snmpTrapAddress, its IPv6 counterpart or
+// agent-addr, or else the relay itself.
 func (r *receiver) origin() netip.Addr {
 	for i := range r.observation.Varbinds {
 		if v := &r.observation.Varbinds[i]; names(v.Name, snmp.TrapAddress) && isHost(v) {
 			return netip.AddrFrom4([4]byte([]byte(v.Octets)))
+		} else if v.Name == forward.IPv6Address && v.Type == snmp.OctetString && len(v.Octets) == 16 {
+			return netip.AddrFrom16([16]byte([]byte(v.Octets))).Unmap()
 		}
 	}
 	if v := &r.message.PDU.Trap.Agent; isHost(v) {

@@ -3,12 +3,16 @@ package traps
 import (
 	"bytes"
 	"fmt"
+	"net"
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/contexts"
 	"github.com/mibflow/mibflow/internal/refusals"
+	"github.com/mibflow/mibflow/internal/simulate"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
@@ -167,4 +171,30 @@ func FuzzReceiver(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestForwardingGoesOnWhileTheBusRefuses(t *testing.T) {
+	manager, err := net.ListenPacket("udp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer manager.Close()
+	r := newTrapRig(t, "  forward: "+manager.LocalAddr().String())
+	defer r.forwarder.Close()
+	for _, kind := range []snmp.PDUType{snmp.InformRequest, snmp.InformRequest, snmp.TrapV2} {
+		r.send(trapSource, trapV2c("s3cret", trapPDU(kind, simulate.Integer(snmp.SysName, int32(kind)))))
+		r.settle(bus.ErrFull, func([]byte) {})
+	}
+	// The inform is forwarded once, though its sender had to repeat it.
+	for _, kind := range []snmp.PDUType{snmp.InformRequest, snmp.TrapV2} {
+		datagram := make([]byte, snmp.MaxDatagram)
+		_ = manager.SetReadDeadline(time.Now().Add(time.Minute))
+		n, _, err := manager.ReadFrom(datagram)
+		if err != nil || !strings.Contains(string(datagram[:n]), string(snmp.EncodeVarbinds(simulate.Integer(snmp.SysName, int32(kind))))) {
+			t.Fatalf("the manager got %x, %v", datagram[:n], err)
+		}
+	}
+	if len(r.replies) > 0 || r.drops()["bus_full"] != 3 {
+		t.Errorf("%d informs were answered, and the drops are %v", len(r.replies), r.drops())
+	}
 }

@@ -25,6 +25,7 @@ func newRefusals(tel telemetry.Telemetry, dropped *prometheus.CounterVec) *refus
 		dropNoTrapOID:      "it has no readable snmpTrapOID",
 		dropContext:        "its context name is too long, is not UTF-8, or is a community",
 		dropDenied:         "traps.allow or traps.deny rules it out",
+		dropLoop:           "we forwarded it ourselves, and it has come back: look at traps.forward, and at where that manager forwards",
 		dropRateLimit:      "its device is over traps.rate_limit",
 		dropTooBig:         "its answer would be larger than its own msgMaxSize, or than a datagram",
 		dropStorm:          "its device is storming, and the last room on the bus is kept for the others",

@@ -20,9 +20,9 @@ func (r *receiver) screen(notification oid.OID) (reason string) {
 		return dropNoTrapOID
 	case !r.fleet.Exportable(r.observation.Context):
 		return dropContext
-	case c.Deny.Networks.Contain(device), c.Deny.Notifications.Cover(notification),
-		len(c.Allow.Networks) > 0 && !c.Allow.Networks.Contain(device),
-		len(c.Allow.Notifications) > 0 && !c.Allow.Notifications.Cover(notification):
+	case r.forwards() && r.forwarder.Passed(r.path()):
+		return dropLoop
+	case !config.Passes(&c.Allow, &c.Deny, device, notification):
 		return dropDenied
 	case c.RateLimit > 0 && !r.limiter.allow(device, c, r.now):
 		return dropRateLimit

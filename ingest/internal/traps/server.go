@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/contexts"
+	"github.com/mibflow/mibflow/ingest/internal/forward"
 	"github.com/mibflow/mibflow/ingest/internal/inventory"
 	"github.com/mibflow/mibflow/ingest/internal/udp"
 	"github.com/mibflow/mibflow/internal/batch"
@@ -46,6 +47,9 @@ type common struct {
 	informs  *informs
 	limiter  *limiter
 	refusals *refusals.List
+
+	forwarder        *forward.Forwarder
+	forwardedInforms *informs
 }
 
 // Server has the trap sockets.
@@ -59,8 +63,10 @@ func New(d Dependencies, tel telemetry.Telemetry) *Server {
 	m := newMetrics(tel)
 	refused := newRefusals(tel, m.dropped)
 	d.Outbox.OnStorm(func(device netip.Addr) { refused.Add(device, dropStorm, "", time.Now()) })
+	security := new(atomic.Pointer[usm.Receiver])
 	return &Server{common: common{
-		Dependencies: d, tel: tel, metrics: m, security: new(atomic.Pointer[usm.Receiver]),
+		Dependencies: d, tel: tel, metrics: m, security: security,
+		forwarder: forward.New(d.Fleet, func() usm.Engine { return security.Load().Engine }, tel), forwardedInforms: newInforms(),
 		informs: newInforms(), limiter: newLimiter(d.Fleet().Config.Traps.MaxSources), refusals: refused,
 	}}
 }
@@ -105,6 +111,7 @@ func (s *Server) Addresses() []netip.AddrPort { return s.sockets.Addresses() }
 // Serve receives until ctx ends or a socket fails, and then reads what has
 // arrived. Informs can be answered until Close.
 func (s *Server) Serve(ctx context.Context) error {
+	defer s.forwarder.Close()
 	return s.sockets.Serve(ctx, func(socket *udp.Socket) udp.Handler { return newReceiver(s.common, socket) })
 }
 
