@@ -5,8 +5,6 @@ import (
 	_ "embed" // for the extra modules
 	"slices"
 	"sync"
-
-	"github.com/mibflow/mibflow/internal/mib/smi"
 )
 
 //go:generate go run ./generate extra $MEDIATOR_CORPUS/data/mibs-profiles extra.tsv
@@ -20,10 +18,19 @@ var (
 
 // extras holds the modules of the built-in profiles that are not standard ones. It has
 // the standard ones too, for their types and indexes, and is made only when it is needed.
-var extras = sync.OnceValue(func() *layer { return newCatalog(extraModules(), nil, nil).layer })
+var extras = sync.OnceValue(newExtras)
 
-func extraModules() []*smi.Module {
-	return slices.Concat(builtinModules(), readFacts(extraFacts), readFacts(supplementFacts))
+func newExtras() *layer {
+	modules := slices.Concat(readFacts(extraFacts), readFacts(supplementFacts))
+	l := newCatalog(slices.Concat(builtinModules(), modules), nil, nil).layer
+	// The built-in profiles need nearly all of them, and their parsed text would double what they hold.
+	for _, m := range modules {
+		l.load(l.editions(m.Name)[0])
+	}
+	for _, m := range modules {
+		m.Definitions, m.Types = nil, nil
+	}
+	return l
 }
 
 func (c *Catalog) withExtras() *Catalog { return &Catalog{layer: c.layer, core: c} }

@@ -1,6 +1,7 @@
 package mib
 
 import (
+	"runtime"
 	"strings"
 	"testing"
 
@@ -84,10 +85,18 @@ ownPools OBJECT IDENTIFIER ::= { enterprises 9 9 48 }`)}.write(t)}, nil)
 }
 
 func BenchmarkExtrasStart(b *testing.B) {
-	for b.Loop() {
-		l := newCatalog(extraModules(), nil, nil)
-		for _, s := range l.sources {
-			l.load(s)
-		}
+	heap := func() float64 {
+		var m runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&m)
+		return float64(m.HeapAlloc) / 1e6
 	}
+	builtinModules()
+	var l *layer
+	before := heap()
+	for b.Loop() {
+		l = newExtras()
+	}
+	b.ReportMetric(heap()-before, "MB-kept")
+	runtime.KeepAlive(l)
 }
