@@ -126,6 +126,15 @@ func TestATimeMarkUsedAsAPlainIndexHidesNoRow(t *testing.T) {
 	}
 }
 
+func TestAnIndexOfOneNumberIsNoTimeMark(t *testing.T) {
+	lldpRemSysName := oid.MustParse("1.0.8802.1.1.2.1.4.1.1.9") // RouterOS numbers its rows so
+	cells := []snmp.Varbind{simulate.Number(snmp.SysUpTime, snmp.TimeTicks, hour)}
+	for row := range uint32(3) {
+		cells = append(cells, simulate.Text(lldpRemSysName.Child(row), "neighbour"))
+	}
+	expect(t, newRig(t, among(cells...), nil).open().Poll(planOf(lldpRemSysName), Options{}), cells)
+}
+
 func TestARowUnderTwoPlainTimeMarksHidesNoOther(t *testing.T) {
 	fdbID := oid.MustParse("1.3.6.1.2.1.17.7.1.4.2.1.3")
 	cells := []snmp.Varbind{simulate.Number(snmp.SysUpTime, snmp.TimeTicks, hour)}

@@ -29,8 +29,8 @@ func (s *Session) stems(r *Result, t *Table) (stems []oid.OID, plain bool) {
 		if t.Entry == FlowDataEntry && len(arcs) >= 3 {
 			position = len(arcs) - 3 // either edition ends with the mark and the flow's number
 		}
-		// With a true TimeFilter, the first instance of any row has the mark 0.
-		if len(arcs) < position+2 || arcs[position+1] != 0 || oid.Compare(name, cursor) <= 0 {
+		// With a true TimeFilter, the first instance of any row has the mark 0, and the rest of its index follows.
+		if len(arcs) < position+3 || arcs[position+1] != 0 || oid.Compare(name, cursor) <= 0 {
 			return nil, true
 		}
 		stem := t.Entry.Child(arcs[:position+1]...)
