@@ -23,7 +23,7 @@ type Config struct {
 	Credentials  map[string]*Credential `yaml:"credentials" doc:"SNMP credentials, by name."`
 	Traps        Traps                  `yaml:"traps" doc:"Receiving traps and informs."`
 	Polling      Polling                `yaml:"polling" doc:"Defaults and limits for every poll."`
-	Profiles     map[string]*Profile    `yaml:"profiles" doc:"What to poll and how often, by name. Naming a built-in profile changes only the keys given."`
+	Profiles     map[string]*Profile    `yaml:"profiles" doc:"What to poll and how often, by name. Naming a built-in profile without objects changes only the keys given."`
 	ProfileFiles []Path                 `yaml:"profile_files" doc:"YAML files that have only the key profiles, and folders of them."`
 	Targets      []*Target              `yaml:"targets" doc:"Devices to poll."`
 	Collectors   []*Collector           `yaml:"collectors" doc:"Where IPFIX goes."`
