@@ -17,6 +17,7 @@ import (
 	"github.com/mibflow/mibflow/ingest/internal/inventory"
 	"github.com/mibflow/mibflow/ingest/internal/outbox"
 	"github.com/mibflow/mibflow/ingest/internal/schedule"
+	"github.com/mibflow/mibflow/ingest/internal/sources"
 	"github.com/mibflow/mibflow/ingest/internal/traps"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/snmp/usm"
@@ -30,6 +31,7 @@ type Ingest struct {
 	tel       telemetry.Telemetry
 	directory *contexts.Directory
 	inventory *inventory.Inventory
+	sources   *sources.Keeper
 	outbox    *outbox.Outbox
 	traps     *traps.Server
 	scheduler *schedule.Scheduler
@@ -41,7 +43,7 @@ func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) *Ingest {
 	tel = tel.Named("ingest")
 	directory, inv, out := contexts.NewDirectory(b, tel), inventory.New(c, tel), outbox.New(b, tel)
 	return &Ingest{
-		bus: b, tel: tel, directory: directory, inventory: inv, outbox: out,
+		bus: b, tel: tel, directory: directory, inventory: inv, sources: sources.New(b, inv, tel), outbox: out,
 		traps:     traps.New(traps.Dependencies{Fleet: inv.Current, Outbox: out, Directory: directory}, tel),
 		scheduler: schedule.New(schedule.Dependencies{Fleet: inv.Current, Outbox: out, Bus: b, Directory: directory}, tel),
 	}
@@ -72,6 +74,7 @@ func (in *Ingest) Start(ctx context.Context) (err error) {
 		in.tel.Noisy.Warn("waiting for the bus", zap.Error(err))
 		time.Sleep(200 * time.Millisecond)
 	}
+	in.sources.Load(ctx)
 	in.inventory.ResolveFirst(ctx)
 	return in.traps.Listen(engine)
 }
@@ -98,6 +101,7 @@ func (in *Ingest) Run(ctx context.Context) error {
 		intake.Go(func() error { in.traps.KeepEngine(ctx, in.bus); return nil })
 	}
 	intake.Go(func() error { in.inventory.Run(ctx); return nil })
+	intake.Go(func() error { in.sources.Run(ctx); return nil })
 	intake.Go(func() error { in.scheduler.Run(ctx); return nil })
 
 	<-ctx.Done()
@@ -120,6 +124,9 @@ func (in *Ingest) Refusals() []status.Refusal { return in.traps.Refusals() }
 func (in *Ingest) Devices(withPolls func(target string) bool) []status.Device {
 	return in.scheduler.Devices(withPolls)
 }
+
+// Sources returns the state of each inventory, and of discovery.
+func (in *Ingest) Sources() []status.Source { return in.sources.Status() }
 
 // Measure brings ingest's gauges up to date.
 func (in *Ingest) Measure() {

@@ -48,6 +48,12 @@ and which rows were skipped.`,
 			fmt.Fprintln(out, "ok:", strings.Join([]string{
 				plural(len(c.Traps.Listen), "trap listener"), plural(len(c.Targets), "target"), plural(len(c.Collectors), "collector"),
 			}, ", "))
+			for _, source := range c.Inventories {
+				fmt.Fprintf(cmd.ErrOrStderr(), "note: inventory %s adds more targets; check does not fetch it\n", source.Name)
+			}
+			if len(c.Discovery) > 0 {
+				fmt.Fprintln(cmd.ErrOrStderr(), "note: discovery adds more targets, which 'mediator discover --config' shows")
+			}
 			reportSheet(cmd.ErrOrStderr(), c.Sheet)
 			for _, warning := range c.Warnings {
 				fmt.Fprintln(cmd.ErrOrStderr(), "note:", warning)

@@ -40,6 +40,7 @@ func newRootCommand() *cobra.Command {
 		newRunCommand(),
 		newCheckCommand(),
 		newProbeCommand(),
+		newDiscoverCommand(),
 		newSchemaCommand(),
 		newVersionCommand(),
 		newCollectCommand(),

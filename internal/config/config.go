@@ -31,6 +31,8 @@ type Config struct {
 	TargetsFile       Path              `yaml:"targets_file" doc:"More targets: a CSV file, an .xlsx workbook, or a bare list of addresses."`
 	TargetsColumns    map[string]string `yaml:"targets_columns" doc:"What the targets file's columns are, by heading, in place of a guess: a key of a target, another meaning such as community, or ignore."`
 	TargetsWorksheet  string            `yaml:"targets_worksheet" doc:"The worksheet to read, if the targets file is a workbook. The default is the first that lists addresses."`
+	Inventories       []*Inventory      `yaml:"inventories" doc:"Lists of more targets, fetched over HTTP."`
+	Discovery         []*Discovery      `yaml:"discovery" doc:"Networks to sweep for more targets."`
 	DefaultCredential string            `yaml:"default_credential" doc:"The credential of a target that names none. The default is the only one, where there is only one."`
 
 	// Catalog is the built-in catalog plus MIBs. Validate sets it.

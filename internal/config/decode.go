@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"sync"
 
@@ -196,9 +197,11 @@ func (d *decoder) field(name string, n *yaml.Node, v reflect.Value, path string)
 	d.source.fail(at, "%s", unknown("key", name, allowed))
 }
 
+var ingestSecret = regexp.MustCompile(`^(credentials\.|(targets|inventories|discovery)\[)`)
+
 func (d *decoder) secret(n *yaml.Node, v reflect.Value, path string, fromFile bool) {
 	// Only ingest speaks SNMP, so other roles need not be given its secrets.
-	if !d.roles.Ingest && (strings.HasPrefix(path, "credentials.") || strings.HasPrefix(path, "targets[")) {
+	if !d.roles.Ingest && ingestSecret.MatchString(path) {
 		if !fromFile {
 			text, _ := expand(n.Value) // what this role does not have, it can't give away
 			d.source.secrets = append(d.source.secrets, secret.New(text))

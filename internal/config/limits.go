@@ -13,7 +13,7 @@ const (
 	maxSecretMiB = 1
 	maxPEMMiB    = 16
 
-	maxTargets    = 500_000
+	MaxTargets    = 500_000 // in the files together, and in each inventory
 	maxPolls      = 4_000_000
 	maxCollectors = 1000
 
@@ -22,6 +22,11 @@ const (
 	maxExpanded = 5_000_000
 	maxKey      = 256
 	maxValue    = 64 << 10
+
+	maxSources   = 32
+	maxSweeps    = 4096
+	maxSweptBits = 16 // of one network
+	maxSwept     = 1 << 20
 
 	maxProblems = 100
 	maxSkipped  = 1000 // rows that are named
@@ -106,8 +111,8 @@ func (v *validator) admit(t *Target, path string) {
 	v.polls += max(len(t.Profiles), 1) * max(len(t.Contexts), 1)
 	v.otherAddresses += len(t.OtherAddresses)
 	switch {
-	case v.targets > maxTargets:
-		v.stop(path, "passes the limit of %d targets: %s", maxTargets, splitCure)
+	case v.targets > MaxTargets:
+		v.stop(path, "passes the limit of %d targets: %s", MaxTargets, splitCure)
 	case v.polls > maxPolls:
 		v.stop(path, "passes the limit of %d polls, which is profiles times contexts over all targets: list fewer, or %s", maxPolls, splitCure)
 	case v.otherAddresses > maxExpanded:

@@ -43,7 +43,7 @@ func reference(out *strings.Builder, v reflect.Value, path string) {
 		if field.Kind() == reflect.Pointer {
 			field = allocate(field)
 		}
-		if field.Kind() == reflect.Struct && keysOf(field.Type()) != nil {
+		if field.Kind() == reflect.Struct && keysOf(field.Type()) != nil && k.Tag.Get("like") == "" { // the table that it is like will do
 			below = append(below, func() { reference(out, field, at) })
 		}
 	}

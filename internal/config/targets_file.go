@@ -94,8 +94,8 @@ func (v *validator) openSheet() *sheet.Sheet {
 	for _, note := range s.Doubts[:min(len(s.Doubts), maxProblems)] {
 		v.Warnings = append(v.Warnings, Problem{File: v.csv, Line: note.Line, Message: note.Text})
 	}
-	if s.Exceeds(maxTargets - v.targets) {
-		v.stop("targets_file", "%s passes the limit of %d targets: %s", v.csv, maxTargets, splitCure)
+	if s.Exceeds(MaxTargets - v.targets) {
+		v.stop("targets_file", "%s passes the limit of %d targets: %s", v.csv, MaxTargets, splitCure)
 		return nil
 	}
 	return s

@@ -58,6 +58,7 @@ func (c *Config) Validate(roles Roles, report func(mib.Fault)) error {
 		paths = append(paths, v.readTargetsFile()...)
 	}
 	if !v.done() {
+		v.validateSources()
 		v.validateTargets(paths)
 		maps.Copy(c.Credentials, v.rowCredentials)
 	}

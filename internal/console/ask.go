@@ -48,6 +48,7 @@ type report struct {
 	// Grew is when each counter of trouble last did, by seriesKey.
 	Grew     map[string]time.Time `json:"grew,omitempty"`
 	Mistakes []string             `json:"mistakes,omitempty"`
+	Sources  []status.Source      `json:"sources,omitempty"`
 }
 
 // Answer replies to a question that came over the bus. One that it can't read
@@ -85,6 +86,7 @@ func (c *Console) makeReport() *report {
 	r.Time = time.Now()
 	if p.Ingest != nil {
 		r.Roles, r.Refusals = append(r.Roles, stageIngest), p.Ingest.Refusals()
+		r.Sources = p.Ingest.Sources()
 		for i := range r.Refusals {
 			r.Refusals[i].Detail = clip(r.Refusals[i].Detail)
 		}

@@ -28,6 +28,7 @@ type Bus interface {
 type Ingest interface {
 	Devices(withPolls func(target string) bool) []status.Device
 	Refusals() []status.Refusal
+	Sources() []status.Source
 }
 
 // Egress is what the console needs of the last stage.

@@ -35,6 +35,7 @@ type fakeNode struct {
 	metrics        telemetry.Samples
 	devices        []status.Device
 	refusals       []status.Refusal
+	sources        []status.Source
 	collectors     []egress.Status
 	owned          map[bus.Group][]int
 
@@ -63,6 +64,7 @@ func (n *fakeNode) Connected() bool            { return !n.cutOff }
 func (n *fakeNode) Partitions() int            { return 2 }
 func (n *fakeNode) Owned() map[bus.Group][]int { return n.owned }
 func (n *fakeNode) Refusals() []status.Refusal { return slices.Clone(n.refusals) }
+func (n *fakeNode) Sources() []status.Source   { return n.sources }
 func (n *fakeNode) Status() []egress.Status    { return n.collectors }
 
 func (n *fakeNode) Devices(withPolls func(string) bool) []status.Device {

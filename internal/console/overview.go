@@ -39,6 +39,7 @@ type Overview struct {
 	Collectors []Collector      `json:"collectors"`
 	Nodes      []Node           `json:"nodes"`
 	Partitions []Ownership      `json:"partitions"`
+	Sources    []status.Source  `json:"sources"`
 }
 
 // Stage counts observations, of which Dropped are the lost ones. Egress counts each once for every collector.
@@ -124,7 +125,7 @@ func (c *Console) survey() *cluster {
 	}
 	o.Datagrams, o.Polls, o.Devices = f.count("datagrams_received_total"), f.count("polls_total"), devices.total()
 	o.Nodes, o.Partitions = c.nodes(reports, r.silent), ownership(reports, c.process.Bus.Partitions())
-	o.Drops = f.drops()
+	o.Drops, o.Sources = f.drops(), mergeSources(reports)
 	o.Stages, o.Collectors = stages(reports, &f, o.Drops), collectors(reports, &f, o.Drops)
 	all := &cluster{Overview: o, refusals: mergeRefusals(reports), failures: f.failures(), blocks: c.process.Config().Bus.WhenFull == config.Block}
 	all.Refusals = all.refusals[:min(len(all.refusals), overviewRefusals)]

@@ -54,6 +54,7 @@ func diagnose(c *cluster, phase Phase) []Problem {
 		p.ofBacklogs(c)
 		p.ofRoom(c)
 	}
+	p.ofSources(c)
 	p.ofFailures(c)
 	p.ofDrops(c)
 	p.ofPolls(c)

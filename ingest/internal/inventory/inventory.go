@@ -13,11 +13,13 @@ import (
 	"sync/atomic"
 	"time"
 
+	"go.uber.org/zap"
+
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
 
-// Inventory keeps the fleet current as the configuration and the DNS change.
+// Inventory keeps the fleet current as the configuration, the lists and the DNS change.
 // Every node resolves every name, since a device's address decides its partition.
 type Inventory struct {
 	tel    telemetry.Telemetry
@@ -27,6 +29,10 @@ type Inventory struct {
 
 	mu    sync.Mutex
 	hosts map[string]host
+	// The fleet's configuration is written with the lists' targets added. devices has the entry of each of those.
+	written *config.Config
+	lists   map[string]List
+	devices []*Device
 }
 
 type host struct {
@@ -37,7 +43,7 @@ type host struct {
 
 // New returns an inventory that has resolved no name yet.
 func New(c *config.Config, tel telemetry.Telemetry) *Inventory {
-	inv := &Inventory{tel: tel, lookup: net.DefaultResolver.LookupNetIP, wake: make(chan struct{}, 1)}
+	inv := &Inventory{tel: tel, lookup: net.DefaultResolver.LookupNetIP, wake: make(chan struct{}, 1), written: c}
 	inv.rebuild(newSettings(c, nil))
 	return inv
 }
@@ -47,10 +53,24 @@ func (inv *Inventory) Current() *Fleet { return inv.fleet.Load() }
 
 // Reload replaces the fleet by that of another configuration.
 func (inv *Inventory) Reload(c *config.Config) {
-	s := newSettings(c, inv.Current().Settings)
 	inv.mu.Lock()
 	defer inv.mu.Unlock()
-	inv.rebuild(s)
+	inv.written = c
+	inv.combine()
+}
+
+// SetLists replaces the lists of the inventories and of discovery, by name.
+func (inv *Inventory) SetLists(lists map[string]List) {
+	inv.mu.Lock()
+	defer inv.mu.Unlock()
+	inv.lists = lists
+	inv.combine()
+}
+
+func (inv *Inventory) combine() {
+	c, devices := withLists(inv.written, inv.lists)
+	inv.devices = devices
+	inv.rebuild(newSettings(c, inv.Current().Settings))
 	select {
 	case inv.wake <- struct{}{}:
 	default:
@@ -66,8 +86,8 @@ func (inv *Inventory) rebuild(s *Settings) {
 		}
 	}
 	f := &Fleet{Settings: s, Senders: map[netip.Addr]*Sender{}, Replaced: make(chan struct{})}
-	hosts := map[string]host{}
-	for _, t := range s.Config.Targets {
+	hosts, claimed, written := map[string]host{}, claims{}, len(inv.written.Targets)
+	for i, t := range s.Config.Targets {
 		ip, err := netip.ParseAddr(t.Address.Host)
 		if err != nil {
 			h := inv.hosts[t.Address.Host]
@@ -78,6 +98,12 @@ func (inv *Inventory) rebuild(s *Settings) {
 			}
 		}
 		address := netip.AddrPortFrom(ip, t.Address.Port)
+		if i >= written && claimed.cover(inv.devices[i-written], address) {
+			inv.tel.Log.Debug("a device is already a target", zap.Stringer("address", address))
+			continue
+		} else if inv.devices != nil {
+			claimed.add(t, address)
+		}
 		same := slices.IndexFunc(kept[address], func(before *Target) bool {
 			return reflect.DeepEqual(before.Config, t) && reflect.DeepEqual(old.Config.Credentials[t.Credential], s.Config.Credentials[t.Credential])
 		})

@@ -3,6 +3,7 @@
 package poll
 
 import (
+	"context"
 	"net/netip"
 	"slices"
 	"sync"
@@ -34,6 +35,8 @@ type Agent struct {
 	Settings
 	// Gate, if set, bounds the outstanding requests. Agents at one address and port share it.
 	Gate *Gate
+	// Pace, if set, is called before each datagram is sent, and may hold it back.
+	Pace func(context.Context) error
 	// Refused is told why each datagram that a session ignored was not an answer.
 	Refused func(reason string)
 	// Changed is told when the agent's SNMPv3 engine restarts, or becomes another.

@@ -104,6 +104,11 @@ func (s *Session) exchange(kind snmp.PDUType, attempts int, answers matcher) (m 
 }
 
 func (s *Session) try(wait time.Duration, m *snmp.Message, answers matcher) error {
+	if s.agent.Pace != nil {
+		if err := s.agent.Pace(s.ctx); err != nil {
+			return err
+		}
+	}
 	s.sent = time.Now()
 	if err := s.send(s.sent.Add(wait)); err != nil {
 		return err
