@@ -92,7 +92,7 @@ func New(c *Config, o Options) (*Mediator, error) {
 
 func (m *Mediator) wire(c *config.Config, roles config.Roles) (err error) {
 	p := console.Process{
-		Version: m.version, Config: m.config.Load, Phase: m.phase, Mistakes: m.reloads.mistakes, Bus: m.bus, Shaper: roles.Shaper,
+		Version: m.version, Config: m.config.Load, Phase: m.phase, Mistakes: m.reloads.mistakes, Bus: m.bus,
 		Metrics: func(ctx context.Context) telemetry.Samples {
 			m.measure(ctx)
 			return m.tel.Snapshot()
@@ -104,6 +104,7 @@ func (m *Mediator) wire(c *config.Config, roles config.Roles) (err error) {
 	}
 	if roles.Shaper {
 		m.shaper = shaper.New(c, m.bus, m.tel)
+		p.Shaper = m.shaper
 	}
 	if roles.Egress {
 		if m.egress, err = egress.New(c, m.bus, m.tel); err != nil {
@@ -173,6 +174,14 @@ func (m *Mediator) TrapAddresses() []netip.AddrPort {
 		return nil
 	}
 	return m.ingest.Addresses()
+}
+
+// FlowAddresses is TrapAddresses for NetFlow and IPFIX.
+func (m *Mediator) FlowAddresses() []netip.AddrPort {
+	if m == nil || !closed(m.ready) || m.ingest == nil {
+		return nil
+	}
+	return m.ingest.FlowAddresses()
 }
 
 // HTTPAddress returns where the console, the probes and /metrics are served. It

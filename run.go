@@ -109,11 +109,21 @@ func (m *Mediator) drain(stopIngest, stopShaper, stopEgress func() error) error 
 	start := time.Now()
 	err := stopIngest()
 	m.bus.CatchUp(ctx, bus.Raw)
+	m.catchUpFlows(ctx, bus.RawFlows)
 	err = errors.Join(err, stopShaper())
 	m.bus.CatchUp(ctx, bus.Rows)
+	m.bus.CatchUp(ctx, bus.Flows)
 	err = errors.Join(err, stopEgress())
 	m.tel.Log.Info("stopped", zap.Duration("drain", time.Since(start).Round(time.Millisecond)))
 	return err
+}
+
+// catchUpFlows takes at most half of the time that is left, so that a backlog of flows does not keep rows from their collectors.
+func (m *Mediator) catchUpFlows(ctx context.Context, stream bus.Stream) {
+	deadline, _ := ctx.Deadline()
+	ctx, cancel := context.WithTimeout(ctx, time.Until(deadline)/2)
+	defer cancel()
+	m.bus.CatchUp(ctx, stream)
 }
 
 func idle() error { return nil }

@@ -42,28 +42,31 @@ func (b *Bus) measureBacklogs(ctx context.Context) bool {
 			continue
 		}
 		waiting := 0
-		for _, p := range partitions {
-			l := b.logs[group.stream()][p]
-			h := l.history.Load()
-			state, known := states[l]
-			var err error
-			if !known {
-				if state, err = b.info(ctx, l, h); err != nil {
+		for _, reader := range b.readersOf(group) {
+			for _, p := range partitions {
+				l := b.logs[reader.stream()][p]
+				h := l.history.Load()
+				state, known := states[l]
+				var err error
+				if !known {
+					state, err = b.info(ctx, l, h)
+				}
+				if err != nil {
 					// That the caller could not wait says nothing of the bus, until it has had a request's time.
 					hurried := ctx.Err() != nil && (len(states) > 0 || time.Since(began) < requestTimeout)
 					return hurried || errors.Is(err, errNewHistory)
 				}
+				states[l], fullest[l.kind] = state, max(fullest[l.kind], state.Bytes)
+				n, err := b.count(ctx, l, h, reader, orShed(b.progressOf(l, h, reader).Sequence, state), state.LastSeq)
+				if err != nil {
+					return true
+				}
+				waiting += n
 			}
-			states[l], fullest[group.stream()] = state, max(fullest[group.stream()], state.Bytes)
-			n, err := b.count(ctx, l, h, group, orShed(b.progressOf(l, h, group).Sequence, state), state.LastSeq)
-			if err != nil {
-				return true
-			}
-			waiting += n
 		}
 		b.metrics.waiting.WithLabelValues(group.Stage(), group.collector()).Set(float64(waiting))
 	}
-	for _, stream := range []Stream{Raw, Rows} {
+	for stream := range b.logs {
 		b.metrics.used.WithLabelValues(string(stream)).Set(float64(fullest[stream]))
 	}
 	return true

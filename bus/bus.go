@@ -37,6 +37,7 @@ const retryPause = 100 * time.Millisecond
 // Bus is one process's connection to the bus.
 type Bus struct {
 	config  config.Bus
+	flows   config.Flows
 	dataDir string
 	node    string // random, so that a restarted process is a new node
 	tel     telemetry.Telemetry
@@ -50,6 +51,7 @@ type Bus struct {
 
 	logs                   map[Stream][]*partitionLog
 	state, devices, leases jetstream.KeyValue
+	knowledge              knowledge
 	cursors                cursors
 	opened                 atomic.Bool
 	watching               bool // the cursors
@@ -69,7 +71,7 @@ type Bus struct {
 // New returns a bus that is not yet open.
 func New(c *config.Config, tel telemetry.Telemetry) *Bus {
 	return &Bus{
-		config: c.Bus, dataDir: c.DataDir, node: rand.Text()[:12], tel: tel.Named("bus"), metrics: newMetrics(tel),
+		config: c.Bus, flows: c.Flows, dataDir: c.DataDir, node: rand.Text()[:12], tel: tel.Named("bus"), metrics: newMetrics(tel),
 		lossLines: rate.NewLimiter(1, 1024),
 		readers:   map[*Reader]struct{}{}, held: map[Group]map[int]bool{},
 		failed: make(chan error, 1), urgent: make(chan struct{}, 1), stop: func() {},
@@ -127,7 +129,9 @@ func (b *Bus) open(ctx, life context.Context) error {
 	return nil
 }
 
-func (b *Bus) allLogs() []*partitionLog { return slices.Concat(b.logs[Raw], b.logs[Rows]) }
+func (b *Bus) allLogs() []*partitionLog {
+	return slices.Concat(b.logs[Raw], b.logs[Rows], b.logs[RawFlows], b.logs[Flows])
+}
 
 // permanentError is a fault that trying again can't mend.
 type permanentError struct{ error }

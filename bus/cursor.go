@@ -116,6 +116,9 @@ func (c *cursors) of(l *partitionLog, h *history) map[Group]position {
 	defer c.mu.Unlock()
 	positions := map[Group]position{}
 	for _, group := range slices.AppendSeq(slices.Clone(c.enrolled), maps.Keys(c.byGroup)) {
+		if l.kind == Flows && group.stream() == Rows {
+			group = group.ofFlows() // flows wait for every collector, also for one that has yet to read any
+		}
 		if group.stream() == l.kind {
 			positions[group] = c.byGroup[group][l.partition].in(h).position()
 		}

@@ -136,8 +136,15 @@ func (e *embedded) pressure() float64 {
 // on, and cursors can still be written to free it.
 func (e *embedded) room(stream Stream, size int) error {
 	free, reserve := e.reserve()
-	if stream == Rows {
+	// Flows stop well before the disk is short enough to cost a trap.
+	switch stream {
+	case Rows:
 		reserve /= 2
+	case RawFlows:
+		reserve *= 6
+	case Flows:
+		reserve *= 4
+	case Raw:
 	}
 	if free < reserve+uint64(size) {
 		return e.diskFull()

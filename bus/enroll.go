@@ -77,7 +77,16 @@ func (b *Bus) retired(after time.Duration) (groups []Group) {
 // forgetRetired gives up the backlogs of collectors that have gone unlisted for this long.
 func (b *Bus) forgetRetired(ctx context.Context, after time.Duration) {
 	for _, group := range b.retired(after) {
-		waiting, err := b.forget(ctx, group)
+		var waiting int
+		var err error
+		// Its cursors in Rows are what makes it known, so they go last.
+		for _, reader := range slices.Backward(b.readersOf(group)) {
+			if err == nil {
+				var n int
+				n, err = b.forget(ctx, reader)
+				waiting += n
+			}
+		}
 		if err != nil {
 			b.warn("could not forget a removed collector", err)
 			continue
@@ -89,7 +98,7 @@ func (b *Bus) forgetRetired(ctx context.Context, after time.Duration) {
 }
 
 func (b *Bus) forget(ctx context.Context, group Group) (waiting int, err error) {
-	for _, l := range b.logs[Rows] {
+	for _, l := range b.logs[group.stream()] {
 		h := l.history.Load()
 		state, err := b.info(ctx, l, h)
 		if err != nil {
@@ -101,7 +110,7 @@ func (b *Bus) forget(ctx context.Context, group Group) (waiting int, err error) 
 		}
 		waiting += n
 	}
-	for p, l := range b.logs[Rows] {
+	for p, l := range b.logs[group.stream()] {
 		l.history.Load().tallies.Delete(group)
 		_, failed := request(ctx, func(ctx context.Context) (bool, error) { return true, b.state.Delete(ctx, cursorKey(group, p)) })
 		b.cursors.apply(cursorKey(group, p), nil)

@@ -2,6 +2,7 @@ package bus
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -65,7 +66,7 @@ func (b *Bus) Ask(ctx context.Context, question []byte) (map[string][]byte, erro
 	return answers, nil
 }
 
-// Tap shows batches of rows as they are published, until stop is called. It
+// Tap shows batches of rows and flows as they are published, until stop is called. It
 // skips what see is too slow for, and tells it how many batches it has missed
 // since the last call.
 //
@@ -79,15 +80,24 @@ func (b *Bus) Tap(see func(message []byte, missed int)) (stop func(), err error)
 	if err != nil {
 		return nil, err
 	}
-	told := 0
-	sub, err := conn.Subscribe(b.config.Name+"."+string(Rows)+".*", func(m *nats.Msg) {
-		if dropped, err := m.Sub.Dropped(); err == nil {
-			see(m.Data, dropped-told)
-			told = dropped
+	var seeing sync.Mutex
+	for _, stream := range []Stream{Rows, Flows} {
+		told := 0
+		var sub *nats.Subscription
+		sub, err = conn.Subscribe(b.config.Name+"."+string(stream)+".*", func(m *nats.Msg) {
+			seeing.Lock()
+			defer seeing.Unlock()
+			if dropped, err := m.Sub.Dropped(); err == nil {
+				see(m.Data, dropped-told)
+				told = dropped
+			}
+		})
+		if err == nil {
+			err = sub.SetPendingLimits(256, 4<<20)
 		}
-	})
-	if err == nil {
-		err = sub.SetPendingLimits(256, 4<<20)
+		if err != nil {
+			break
+		}
 	}
 	if err == nil {
 		err = conn.FlushTimeout(requestTimeout)

@@ -1,7 +1,6 @@
 package bus
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -20,7 +19,15 @@ type Stream string
 const (
 	Raw  Stream = "raw"  // from ingest to the shapers
 	Rows Stream = "rows" // from the shapers to egress
+	// Flows take the same two hops in room of their own. These streams exist once a node has had flows.listen.
+	RawFlows Stream = "rawflows"
+	Flows    Stream = "flows"
 )
+
+func (s Stream) ofFlows() bool { return s == RawFlows || s == Flows }
+
+// exported reports whether collectors read the stream.
+func (s Stream) exported() bool { return s == Rows || s == Flows }
 
 const (
 	layoutKey     = "layout"
@@ -44,12 +51,7 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 	if limit := b.conn.MaxPayload(); limit < batch.MaxSize+1024 {
 		return permanent("the NATS server's max_payload is %d, and must be at least its default of 1MB", limit)
 	}
-	replicas := b.config.Replicas
-	if replicas == 0 {
-		if replicas = 1; b.conn.ConnectedClusterName() != "" {
-			replicas = 3
-		}
-	}
+	replicas := b.replicas()
 	if b.state, err = b.bucket(ctx, jetstream.KeyValueConfig{Bucket: "state", MaxBytes: stateBytes, Replicas: replicas}); err != nil {
 		return err
 	}
@@ -72,23 +74,56 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 	if b.logs == nil {
 		b.logs = map[Stream][]*partitionLog{}
 	}
-	for _, stream := range []Stream{Raw, Rows} {
+	streams, err := b.wantedStreams(ctx)
+	if err != nil {
+		return err
+	}
+	for _, stream := range streams {
 		for p := len(b.logs[stream]); p < b.config.Partitions; p++ {
 			l := &partitionLog{
 				kind: stream, partition: p,
-				name: fmt.Sprintf("%s_%s_%d", b.config.Name, stream, p), subject: fmt.Sprintf("%s.%s.%d", b.config.Name, stream, p),
+				name: b.streamName(stream, p), subject: fmt.Sprintf("%s.%s.%d", b.config.Name, stream, p),
 			}
 			if l.stream, err = b.stream(ctx, jetstream.StreamConfig{
-				Name: l.name, Subjects: []string{l.subject}, MaxBytes: b.StreamBytes(), Discard: jetstream.DiscardNew, Replicas: replicas,
+				Name: l.name, Subjects: []string{l.subject}, MaxBytes: b.Room(stream), Discard: jetstream.DiscardNew, Replicas: replicas,
 			}); err != nil {
 				return err
 			}
 			b.logs[stream] = append(b.logs[stream], l)
 		}
-		b.metrics.capacity.WithLabelValues(string(stream)).Set(float64(b.StreamBytes()))
+		b.metrics.capacity.WithLabelValues(string(stream)).Set(float64(b.Room(stream)))
+		b.metrics.start(stream)
 	}
 	return nil
 }
+
+func (b *Bus) replicas() int {
+	if b.config.Replicas == 0 && b.conn.ConnectedClusterName() != "" {
+		return 3
+	}
+	return max(b.config.Replicas, 1)
+}
+
+func (b *Bus) streamName(stream Stream, partition int) string {
+	return fmt.Sprintf("%s_%s_%d", b.config.Name, stream, partition)
+}
+
+// wantedStreams includes those of flows that are no longer received, since they may have a backlog.
+func (b *Bus) wantedStreams(ctx context.Context) ([]Stream, error) {
+	var err error
+	if !b.flows.On() {
+		_, err = request(ctx, func(ctx context.Context) (jetstream.Stream, error) {
+			return b.js.Stream(ctx, b.streamName(RawFlows, 0))
+		})
+	}
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return []Stream{Raw, Rows}, nil
+	}
+	return []Stream{Raw, Rows, RawFlows, Flows}, setupError(b.streamName(RawFlows, 0), err)
+}
+
+// HasFlows reports whether an open bus has the streams of flows.
+func (b *Bus) HasFlows() bool { return len(b.logs[Flows]) > 0 }
 
 func (b *Bus) agreeOnLayout(ctx context.Context) error {
 	ours, _ := json.Marshal(layout{layoutVersion, b.config.Partitions}) // two integers can't fail
@@ -110,73 +145,4 @@ func (b *Bus) agreeOnLayout(ctx context.Context) error {
 			b.config.Partitions, stored.Partitions, stored.Partitions)
 	}
 	return nil
-}
-
-// setupTimeout allows for the election that each new replicated stream holds.
-// A look-up gets less: a cluster that is electing its leader never answers it.
-const setupTimeout = 10 * time.Second
-
-func (b *Bus) bucket(ctx context.Context, c jetstream.KeyValueConfig) (jetstream.KeyValue, error) {
-	ctx, cancel := context.WithTimeout(ctx, setupTimeout)
-	defer cancel()
-	c.Bucket = b.config.Name + "_" + c.Bucket
-	kv, err := request(ctx, func(ctx context.Context) (jetstream.KeyValue, error) { return b.js.KeyValue(ctx, c.Bucket) })
-	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		kv, err = b.js.CreateKeyValue(ctx, c)
-	} else if err == nil && b.config.Replicas != 0 {
-		_, err = b.stream(ctx, jetstream.StreamConfig{Name: bucketStream(c.Bucket), MaxBytes: c.MaxBytes})
-		return kv, err
-	}
-	return kv, setupError(c.Bucket, err)
-}
-
-// bucketStream names the stream that JetStream keeps a bucket in.
-func bucketStream(bucket string) string { return "KV_" + bucket }
-
-func (b *Bus) stream(ctx context.Context, c jetstream.StreamConfig) (jetstream.Stream, error) {
-	ctx, cancel := context.WithTimeout(ctx, setupTimeout)
-	defer cancel()
-	s, err := request(ctx, func(ctx context.Context) (jetstream.Stream, error) { return b.js.Stream(ctx, c.Name) })
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		c.Metadata = newEpoch()
-		if s, err = b.js.CreateStream(ctx, c); errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-			s, err = b.js.Stream(ctx, c.Name)
-		}
-	}
-	if err != nil {
-		return nil, setupError(c.Name, err)
-	}
-	info := s.CachedInfo()
-	want := info.Config
-	want.Replicas = cmp.Or(b.config.Replicas, want.Replicas)
-	// JetStream meets a lower limit by deleting messages, so shrink only what has room to spare.
-	if c.MaxBytes > want.MaxBytes || int64(info.State.Bytes) <= c.MaxBytes/2 {
-		want.MaxBytes = c.MaxBytes
-	}
-	if want.MaxBytes != info.Config.MaxBytes || want.Replicas != info.Config.Replicas {
-		s, err = b.js.UpdateStream(ctx, want)
-	}
-	return s, setupError(c.Name, err)
-}
-
-// JetStream's error codes that the client library has no name for.
-const (
-	codeNoPeers      = 10005
-	codeNoStorage    = 10047
-	codeNotClustered = 10074
-)
-
-func setupError(name string, err error) error {
-	var api *jetstream.APIError
-	switch {
-	case err == nil:
-		return nil
-	case errors.As(err, &api) && api.ErrorCode == codeNoStorage:
-		return permanent("creating %s: %w: lower bus.max_bytes, or give JetStream more storage", name, err)
-	case errors.As(err, &api) && api.ErrorCode == codeNotClustered:
-		return permanent("creating %s: %w: set bus.replicas to 1", name, err)
-	case errors.As(err, &api) && api.ErrorCode == codeNoPeers:
-		return fmt.Errorf("creating %s: %w: check that JetStream counts a server for each of bus.replicas, and that each has the storage", name, err)
-	}
-	return fmt.Errorf("setting up %s: %w", name, err)
 }

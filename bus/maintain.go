@@ -66,7 +66,7 @@ func (r *Reader) tidy(ctx context.Context) {
 	if r.save(ctx) != nil {
 		return // the next round tries again
 	}
-	filling := r.untrimmed.Load() > r.bus.StreamBytes()/8
+	filling := r.untrimmed.Load() > r.bus.Room(r.log.kind)/8
 	if !filling && time.Since(time.UnixMilli(r.log.history.Load().trimmedAt.Load())) < trimEvery {
 		return
 	}
@@ -117,24 +117,32 @@ func (b *Bus) CatchUp(ctx context.Context, stream Stream) {
 	var readers sync.WaitGroup
 	for _, r := range b.openReaders() {
 		if r.group.stream() == stream {
-			readers.Go(func() { r.catchUp(ctx) })
+			r.stalledBefore.Store(0)
+			readers.Go(func() { r.CatchUp(ctx) })
 		}
 	}
 	readers.Wait()
 }
 
-// catchUp follows the group's position, not the reader's: a collector's reader
-// is replaced when its file rotates.
-func (r *Reader) catchUp(ctx context.Context) {
+// CatchUp waits until the reader's caller has handled all that is in the
+// partition now, and reports whether it has. It gives up on one that stalls, and
+// then at once until that has moved. Another goroutine than the caller's calls it.
+//
+// It follows the group's position, not the reader's: a collector's reader is
+// replaced when its file rotates.
+func (r *Reader) CatchUp(ctx context.Context) bool {
 	h, at := r.handledIn()
 	state, err := r.bus.info(ctx, r.log, h)
 	if err != nil || state.Msgs == 0 {
-		return
+		return err == nil
 	}
 	movedAt := time.Now()
-	for at < state.LastSeq && time.Since(movedAt) < stallLimit && sleep(ctx, 5*time.Millisecond) {
+	for at < state.LastSeq && r.stalledBefore.Load() != at+1 && sleep(ctx, min(time.Millisecond+time.Since(movedAt)/4, 20*time.Millisecond)) {
 		if now := r.bus.progressOf(r.log, h, r.group).Sequence; now > at {
 			at, movedAt = now, time.Now()
+		} else if time.Since(movedAt) >= stallLimit {
+			r.stalledBefore.Store(at + 1)
 		}
 	}
+	return at >= state.LastSeq
 }

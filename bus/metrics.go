@@ -26,13 +26,17 @@ func newMetrics(tel telemetry.Telemetry) metrics {
 		owned:        tel.Gauge("partitions_owned", "Partitions that this node works on.", "stage", "collector"),
 		up:           tel.Gauge("bus_up", "Whether the bus can be reached, and stores what it is given.").WithLabelValues(),
 	}
-	// A series that starts at zero lets an alert see its first increase.
-	for _, counter := range []*prometheus.CounterVec{m.aside, m.missing, m.lost, m.readFailures} {
-		counter.WithLabelValues(string(Raw))
-		counter.WithLabelValues(string(Rows))
-	}
+	m.start(Raw)
+	m.start(Rows)
 	for _, kind := range []incident{damaged, rolledBack, replaced} {
 		m.incidents.WithLabelValues(string(kind))
 	}
 	return m
+}
+
+// start makes a stream's series. One that starts at zero lets an alert see its first increase.
+func (m *metrics) start(stream Stream) {
+	for _, counter := range []*prometheus.CounterVec{m.aside, m.missing, m.lost, m.readFailures} {
+		counter.WithLabelValues(string(stream))
+	}
 }

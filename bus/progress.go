@@ -9,6 +9,8 @@ import (
 // progress is how far a Reader's caller has got.
 type progress struct {
 	untrimmed atomic.Int64 // octets read since the partition was last trimmed
+	// stalledBefore is the message that CatchUp last gave up waiting for.
+	stalledBefore atomic.Uint64
 
 	mu      sync.Mutex
 	history *history
@@ -116,7 +118,7 @@ func (r *Reader) save(ctx context.Context) error {
 // countUnconfirmed accounts for what the last reader passed on in vain, and a full
 // bus discarded before it could be passed on again. It returns the last such message.
 func (r *Reader) countUnconfirmed(ctx context.Context, h *history, from cursor) (through uint64, err error) {
-	if from.Unconfirmed == 0 || r.log.kind != Rows {
+	if from.Unconfirmed == 0 || !r.log.kind.exported() {
 		return 0, nil
 	}
 	state, err := r.bus.info(ctx, r.log, h)

@@ -85,7 +85,7 @@ func (b *Bus) store(ctx context.Context, l *partitionLog, id string, message []b
 	api, refused := errors.AsType[*jetstream.APIError](err)
 	switch {
 	case refused && strings.Contains(api.Description, "maximum bytes exceeded"):
-		return r, fmt.Errorf("%w: %s has reached its share of bus.max_bytes", ErrFull, l.name)
+		return r, fmt.Errorf("%w: %s has reached its share of %s", ErrFull, l.name, roomKey(l.kind))
 	case refused && api.ErrorCode == codeDuplicateInProcess, err == nil && ack.Sequence == 0:
 		return r, errPhantom
 	case err != nil:

@@ -43,9 +43,16 @@ type Reader struct {
 
 // Read starts after the last message that the lease's group acknowledged, on
 // any node. It waits out an unreachable bus, and fails only when ctx ends.
-func (l *Lease) Read(ctx context.Context) (*Reader, error) {
+func (l *Lease) Read(ctx context.Context) (*Reader, error) { return l.read(ctx, l.group) }
+
+// ReadFlows is Read for the partition's flows, on a bus that has them.
+func (l *Lease) ReadFlows(ctx context.Context) (*Reader, error) {
+	return l.read(ctx, l.group.ofFlows())
+}
+
+func (l *Lease) read(ctx context.Context, group Group) (*Reader, error) {
 	b := l.bus
-	r := &Reader{bus: b, group: l.group, log: b.logs[l.group.stream()][l.Partition]}
+	r := &Reader{bus: b, group: group, log: b.logs[group.stream()][l.Partition]}
 	for err := r.resume(ctx); err != nil; err = r.resume(ctx) {
 		if !r.retry(ctx, err) {
 			return nil, ctx.Err()
@@ -127,7 +134,7 @@ func (r *Reader) Next(ctx context.Context) (Message, error) {
 			continue
 		}
 		r.last, r.gapTries, r.returned = m.position, 0, time.Now()
-		if r.untrimmed.Add(int64(len(m.data))) > r.bus.StreamBytes()/8 {
+		if r.untrimmed.Add(int64(len(m.data))) > r.bus.Room(r.log.kind)/8 {
 			r.bus.hurry()
 		}
 		return Message{Sequence: r.give(counted{m.position, batch.Count(m.data)}), Data: m.data}, nil

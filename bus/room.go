@@ -11,19 +11,35 @@ import (
 	"github.com/mibflow/mibflow/internal/config"
 )
 
-// StreamBytes returns the room that the configuration gives one partition of one stream.
-func (b *Bus) StreamBytes() int64 { return int64(b.config.MaxBytes) / int64(2*b.config.Partitions) }
+// StreamBytes returns the Room of Raw and of Rows.
+func (b *Bus) StreamBytes() int64 { return b.Room(Raw) }
+
+// Room returns the octets that the configuration gives one partition of a stream.
+func (b *Bus) Room(stream Stream) int64 {
+	total := b.config.MaxBytes
+	if stream.ofFlows() {
+		total = b.flows.MaxBytes
+	}
+	return int64(total) / int64(2*b.config.Partitions)
+}
+
+func roomKey(stream Stream) string {
+	if stream.ofFlows() {
+		return "flows.max_bytes"
+	}
+	return "bus.max_bytes"
+}
 
 // Fill returns how much of a partition's room holds messages that a reader still
 // needs, from 0 to 1. On the embedded bus, a disk that is filling counts too. It asks JetStream.
 func (b *Bus) Fill(ctx context.Context, stream Stream, partition int) (float64, error) {
 	l := b.logs[stream][partition]
 	state, err := b.info(ctx, l, l.history.Load())
-	if err == nil && int64(state.Bytes) > b.StreamBytes()/4 && b.trimRead(ctx, l) {
+	if err == nil && int64(state.Bytes) > b.Room(stream)/4 && b.trimRead(ctx, l) {
 		state, err = b.info(ctx, l, l.history.Load())
 	}
-	fill := float64(state.Bytes) / float64(cmp.Or(l.capacity.Load(), b.StreamBytes()))
-	if b.server != nil {
+	fill := float64(state.Bytes) / float64(cmp.Or(l.capacity.Load(), b.Room(stream)))
+	if b.server != nil && !stream.ofFlows() {
 		fill = max(fill, b.server.pressure())
 	}
 	return min(fill, 1), err
@@ -37,9 +53,9 @@ func (b *Bus) freeRoom(ctx context.Context, l *partitionLog, size int) bool {
 		return true
 	}
 	if b.server != nil && b.server.room(l.kind, size) != nil {
-		l = b.fullest(ctx) // the disk is full, so any partition's room will do
+		l = b.fullest(ctx, l.kind.ofFlows()) // the disk is full, so any partition's room will do
 	}
-	if l.kind != Rows {
+	if !l.kind.exported() {
 		return false
 	}
 	b.forgetRetired(ctx, retiredGrace)
@@ -56,10 +72,14 @@ func (b *Bus) trimRead(ctx context.Context, l *partitionLog) bool {
 	return b.trimPassed(ctx, l)
 }
 
-// fullest returns the Rows partition that holds the most.
-func (b *Bus) fullest(ctx context.Context) *partitionLog {
-	fullest, most := b.logs[Rows][0], uint64(0)
-	for _, l := range b.logs[Rows] {
+// fullest returns the partition of Rows, or of Flows, that holds the most.
+func (b *Bus) fullest(ctx context.Context, ofFlows bool) *partitionLog {
+	logs := b.logs[Rows]
+	if ofFlows {
+		logs = b.logs[Flows]
+	}
+	fullest, most := logs[0], uint64(0)
+	for _, l := range logs {
 		if state, err := b.info(ctx, l, l.history.Load()); err == nil && state.Bytes > most {
 			fullest, most = l, state.Bytes
 		}

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -19,42 +18,6 @@ const (
 	leaseValid = leaseTTL - time.Second
 	renewEvery = 1500 * time.Millisecond
 )
-
-// Group is a set of workers that divide the partitions among themselves.
-type Group string
-
-// The groups of the first two stages.
-const (
-	Ingest Group = "ingest"
-	Shaper Group = "shaper"
-)
-
-const egressPrefix = "egress-"
-
-// Collector returns the group that exports to one collector.
-func Collector(name string) Group { return Group(egressPrefix + name) }
-
-// Stage returns "ingest", "shaper" or "egress".
-func (g Group) Stage() string {
-	stage, _, _ := strings.Cut(string(g), "-")
-	return stage
-}
-
-func (g Group) collector() string {
-	_, name, _ := strings.Cut(string(g), "-")
-	return name
-}
-
-// stream returns what the group reads, if anything.
-func (g Group) stream() Stream {
-	switch {
-	case g == Shaper:
-		return Raw
-	case strings.HasPrefix(string(g), egressPrefix):
-		return Rows
-	}
-	return ""
-}
 
 // Lease is one worker's sole right to a partition.
 type Lease struct {

@@ -158,6 +158,9 @@ func (c *collector) awaitReaders(ctx context.Context) bool {
 		if !c.exporter.embedded {
 			want = len(b.Owned()[bus.Collector(c.name)])
 		}
+		if b.HasFlows() {
+			want *= 2
+		}
 		if s == nil && !dialing || s != nil && s.reading.Err() == nil && s.ledger.readers() >= want {
 			return s != nil
 		}

@@ -118,6 +118,7 @@ func (e *Exporter) Run(ctx context.Context) error {
 		waits.Go(func() {
 			if c.awaitReaders(last) {
 				e.bus.CatchUp(last, bus.Rows)
+				e.bus.CatchUp(last, bus.Flows)
 			}
 		})
 	}

@@ -27,7 +27,7 @@ func newMetrics(tel telemetry.Telemetry, name string) *metrics {
 	}
 	m := &metrics{
 		name:         name,
-		observations: counter("exported_observations_total", "Notifications and polls written to a collector."),
+		observations: counter("exported_observations_total", "Notifications, polls and datagrams of flows written to a collector."),
 		records:      counter("exported_records_total", "Data records of observations written to a collector."),
 		octets:       counter("exported_bytes_total", "Octets of IPFIX written to a collector."),
 		messages:     counter("exported_messages_total", "IPFIX messages written to a collector."),

@@ -47,6 +47,7 @@ type session struct {
 	wroteAt time.Time    // over UDP
 	next    ipfix.Header // of the message that would follow the last one written
 
+	flowTurn     chan struct{} // held for a batch of flows
 	busy, lookUp chan struct{} // wake listen and followName
 
 	batches  sync.RWMutex // held, shared, from encoding a batch until it is in the ledger
@@ -61,6 +62,7 @@ func newSession(c *collector, set *settings, conn transport.Conn) *session {
 	s := &session{collector: c, settings: set, conn: conn, traits: conn.Traits(), domains: map[int]*domain{}}
 	s.open, s.shut = context.WithCancel(context.Background())
 	s.reading, s.stopReading = context.WithCancel(s.open)
+	s.flowTurn = make(chan struct{}, 1)
 	s.health = health{collector: c, troubles: map[trouble]error{}}
 	s.busy, s.lookUp, s.next = make(chan struct{}, 1), make(chan struct{}, 1), ipfix.Header{Domain: set.ObservationDomain}
 	if set.url.Scheme == "udp" {

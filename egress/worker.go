@@ -3,6 +3,7 @@ package egress
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/mibflow/mibflow/bus"
@@ -14,8 +15,9 @@ import (
 // may keep a partition from its next owner.
 const handoverGrace = 3 * time.Second
 
-// domain is an observation domain of a session. One worker at a time uses it.
+// domain is an observation domain of a session. A partition's rows and flows share it.
 type domain struct {
+	mu        sync.Mutex // held from encoding a batch until it is written
 	encoder   *export.Encoder
 	stream    int
 	refusals  int64 // the session's, when templates were last refreshed for them
@@ -31,14 +33,11 @@ func (s *session) serve(lease *bus.Lease) {
 	if ctx.Err() != nil {
 		return
 	}
-	reader, err := lease.Read(ctx)
+	rows, err := lease.Read(ctx)
 	if err != nil {
 		return
 	}
-	defer reader.Close()
-	account := s.ledger.open(reader)
-	defer s.ledger.close(account)
-
+	defer rows.Close()
 	served, leave := context.WithCancel(s.open)
 	defer leave()
 	// Closing is the only way to stop a blocked write, or what the socket still holds.
@@ -53,18 +52,48 @@ func (s *session) serve(lease *bus.Lease) {
 	if s.traits.Datagram {
 		d.encoder.Resume()
 	}
-	for {
-		m, err := reader.Next(ctx)
-		if err != nil || lease.Held.Err() != nil || !s.export(ctx, d, account, m) {
-			break
+	drain := func(reader *bus.Reader, export func(*account, bus.Message) bool) {
+		account := s.ledger.open(reader)
+		defer s.ledger.close(account)
+		for {
+			m, err := reader.Next(ctx)
+			if err != nil || lease.Held.Err() != nil || !export(account, m) {
+				break
+			}
 		}
+		// The next owner starts at the cursor, so whatever is not acknowledged here is sent twice.
+		s.ledger.await(served, account)
 	}
-	// The next owner starts at the cursor, so whatever is not acknowledged here is sent twice.
-	s.ledger.await(served, account)
+	var flows sync.WaitGroup
+	defer flows.Wait()
+	if s.collector.exporter.bus.HasFlows() {
+		flows.Go(func() {
+			if reader, err := lease.ReadFlows(ctx); err == nil {
+				defer reader.Close()
+				drain(reader, func(a *account, m bus.Message) bool { return s.exportFlows(ctx, d, rows, a, m) })
+			}
+		})
+	}
+	drain(rows, func(a *account, m bus.Message) bool { return s.export(ctx, d, a, m) })
+}
+
+// exportFlows lets rows go first, so that a collector that can't take all the
+// flows misses no trap. While one partition's flows wait for its rows, so do the others'.
+func (s *session) exportFlows(ctx context.Context, d *domain, rows *bus.Reader, a *account, m bus.Message) bool {
+	select {
+	case s.flowTurn <- struct{}{}:
+	case <-ctx.Done():
+		return false
+	}
+	defer func() { <-s.flowTurn }()
+	rows.CatchUp(ctx)
+	return ctx.Err() == nil && s.export(ctx, d, a, m)
 }
 
 // export writes one batch, and reports whether the session goes on.
 func (s *session) export(ctx context.Context, d *domain, a *account, m bus.Message) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	s.batches.RLock()
 	defer s.batches.RUnlock()
 	if s.reading.Err() != nil {

@@ -1,5 +1,5 @@
-// Package ingest receives and authenticates notifications, polls targets, and
-// publishes both on the bus as observations. It only wires its parts together:
+// Package ingest receives notifications and flows, polls targets, and publishes
+// all of them on the bus as observations. It only wires its parts together:
 // each is a package beneath it.
 package ingest
 
@@ -12,8 +12,11 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/contexts"
+	"github.com/mibflow/mibflow/ingest/internal/flows"
 	"github.com/mibflow/mibflow/ingest/internal/inventory"
 	"github.com/mibflow/mibflow/ingest/internal/outbox"
 	"github.com/mibflow/mibflow/ingest/internal/schedule"
@@ -27,29 +30,37 @@ import (
 
 // Ingest is the first stage.
 type Ingest struct {
-	bus       *bus.Bus
-	tel       telemetry.Telemetry
-	directory *contexts.Directory
-	inventory *inventory.Inventory
-	sources   *sources.Keeper
-	outbox    *outbox.Outbox
-	traps     *traps.Server
-	scheduler *schedule.Scheduler
-	unfollow  context.CancelFunc
+	bus                *bus.Bus
+	tel                telemetry.Telemetry
+	directory          *contexts.Directory
+	inventory          *inventory.Inventory
+	sources            *sources.Keeper
+	outbox, flowOutbox *outbox.Outbox
+	traps              *traps.Server
+	flows              *flows.Server
+	scheduler          *schedule.Scheduler
+	queued             prometheus.Gauge
+	unfollow           context.CancelFunc
 }
 
 // New returns an Ingest that has opened nothing yet.
 func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) *Ingest {
 	tel = tel.Named("ingest")
 	directory, inv, out := contexts.NewDirectory(b, tel), inventory.New(c, tel), outbox.New(b, tel)
+	flowOut := outbox.NewForFlows(b, tel)
+	for _, o := range []*outbox.Outbox{out, flowOut} {
+		o.NameBy(func(device netip.Addr) string { return inv.Current().NameOf(device) })
+	}
 	return &Ingest{
-		bus: b, tel: tel, directory: directory, inventory: inv, sources: sources.New(b, inv, tel), outbox: out,
+		bus: b, tel: tel, directory: directory, inventory: inv, sources: sources.New(b, inv, tel), outbox: out, flowOutbox: flowOut,
+		queued:    tel.Gauge("ingest_queued_observations", "Observations in memory, on their way to the bus.").WithLabelValues(),
+		flows:     flows.New(flows.Dependencies{Fleet: inv.Current, Outbox: flowOut, EngineID: directory.AppendEngineID}, tel),
 		traps:     traps.New(traps.Dependencies{Fleet: inv.Current, Outbox: out, Directory: directory}, tel),
 		scheduler: schedule.New(schedule.Dependencies{Fleet: inv.Current, Outbox: out, Bus: b, Directory: directory}, tel),
 	}
 }
 
-// Start binds the trap sockets, and reads from the open bus what it needs to
+// Start binds the sockets, and reads from the open bus what it needs to
 // answer on them. Run must follow.
 func (in *Ingest) Start(ctx context.Context) (err error) {
 	c := in.inventory.Current().Config
@@ -76,16 +87,23 @@ func (in *Ingest) Start(ctx context.Context) (err error) {
 	}
 	in.sources.Load(ctx)
 	in.inventory.ResolveFirst(ctx)
-	return in.traps.Listen(engine)
+	if err := in.traps.Listen(engine); err != nil {
+		return err
+	}
+	return in.flows.Listen()
 }
 
 func (in *Ingest) close() {
 	in.unfollow()
 	in.traps.Close()
+	in.flows.Close()
 }
 
 // Addresses returns where notifications are received, after Start.
 func (in *Ingest) Addresses() []netip.AddrPort { return in.traps.Addresses() }
+
+// FlowAddresses returns where flows are received, after Start.
+func (in *Ingest) FlowAddresses() []netip.AddrPort { return in.flows.Addresses() }
 
 // Run works until ctx ends. It then stops taking input, and returns once what
 // it had taken is on the bus, or half of drain_timeout has passed.
@@ -95,8 +113,10 @@ func (in *Ingest) Run(ctx context.Context) error {
 	defer giveUp()
 	var publisher sync.WaitGroup
 	publisher.Go(func() { in.outbox.Run(publishing) })
+	publisher.Go(func() { in.flowOutbox.Run(publishing) })
 	intake, ctx := errgroup.WithContext(ctx)
 	intake.Go(func() error { return in.traps.Serve(ctx) })
+	intake.Go(func() error { return in.flows.Serve(ctx) })
 	if !in.inventory.Current().Config.Bus.Embedded() {
 		intake.Go(func() error { in.traps.KeepEngine(ctx, in.bus); return nil })
 	}
@@ -108,6 +128,7 @@ func (in *Ingest) Run(ctx context.Context) error {
 	defer time.AfterFunc(in.inventory.Current().Config.Drain/2, giveUp).Stop()
 	err := intake.Wait()
 	in.outbox.Close()
+	in.flowOutbox.Close()
 	publisher.Wait()
 	return err
 }
@@ -117,7 +138,9 @@ func (in *Ingest) Run(ctx context.Context) error {
 func (in *Ingest) Reload(c *config.Config) { in.inventory.Reload(c) }
 
 // Refusals returns the senders that were refused most recently.
-func (in *Ingest) Refusals() []status.Refusal { return in.traps.Refusals() }
+func (in *Ingest) Refusals() []status.Refusal {
+	return append(in.traps.Refusals(), in.flows.Refusals()...)
+}
 
 // Devices returns the targets that this node polls, and those that no node can
 // because their names do not resolve. Each has its polls if withPolls says so.
@@ -131,5 +154,5 @@ func (in *Ingest) Sources() []status.Source { return in.sources.Status() }
 // Measure brings ingest's gauges up to date.
 func (in *Ingest) Measure() {
 	in.scheduler.Measure()
-	in.outbox.Measure()
+	in.queued.Set(float64(in.outbox.Waiting() + in.flowOutbox.Waiting()))
 }

@@ -123,7 +123,7 @@ func (a *assembly) takeRest() {
 	a.recogniseNotification(scalars...)
 	a.names.DescribeScalars(scalars, naming.Origin{Notification: a.Kind == Notification, Mediator: a.Device.IsValid() && a.FlowID != 0})
 	a.Scalars = valuesOf(scalars)
-	if a.template.scope > 0 && a.Scalars == nil && a.Rows == nil && !a.Device.IsValid() {
+	if a.template.scope > 0 && a.Scalars == nil && a.Rows == nil {
 		a.Kind = Options
 	}
 }

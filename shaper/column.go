@@ -6,7 +6,6 @@ import (
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/internal/snmp"
 )
 
 // table is a conceptual row together with those that augment it.
@@ -95,35 +94,4 @@ func (b *builder) define(object *mib.Object) *column {
 	}
 	b.columns[object.OID] = c
 	return c
-}
-
-// exportType follows the device. The MIB only tells apart the types that share
-// a BER tag (RFC 8038 table 1).
-func exportType(device snmp.Type, base mib.Base) batch.Type {
-	switch device {
-	case snmp.Integer:
-		return batch.Integer
-	case snmp.LargeInteger:
-		return batch.Unsigned
-	case snmp.ObjectIdentifier:
-		return batch.OID
-	case snmp.IPAddress:
-		return batch.IPAddress
-	case snmp.Counter32:
-		return batch.Counter32
-	case snmp.Counter64:
-		return batch.Counter64
-	case snmp.TimeTicks:
-		return batch.TimeTicks
-	case snmp.Gauge32:
-		if base == mib.Unsigned32 {
-			return batch.Unsigned
-		}
-		return batch.Gauge
-	default:
-		if device == snmp.OctetString && base == mib.Bits {
-			return batch.Bits
-		}
-		return batch.OctetString
-	}
 }

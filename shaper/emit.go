@@ -1,12 +1,12 @@
 package shaper
 
 import (
-	"encoding/binary"
 	"slices"
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
+	"github.com/mibflow/mibflow/shaper/internal/values"
 )
 
 // shape's result is valid until the next call.
@@ -94,8 +94,8 @@ func (b *builder) row(r *row, entry oid.OID) batch.Row {
 		if entry == "" && c.entry != own {
 			own = r.table.base
 		}
-		field := batch.Field{Object: c.object, Type: exportType(v.Type, c.base)}
-		b.data = appendValue(b.data, v)
+		field := batch.Field{Object: c.object, Type: values.Type(v.Type, c.base)}
+		b.data = values.Append(b.data, v)
 		if c.inIndex && repeatsIndex(b.fields[:indexed], snmp.View(b.data[start:]), field, snmp.View(b.data[before:])) {
 			b.data = b.data[:before]
 		} else {
@@ -124,13 +124,13 @@ func (b *builder) scalarRow() batch.Row {
 	b.fields = b.fields[:0]
 	for _, i := range b.scalars {
 		v := &b.in.Varbinds[i]
-		field := batch.Field{Object: v.Name, Type: exportType(v.Type, 0)}
+		field := batch.Field{Object: v.Name, Type: values.Type(v.Type, 0)}
 		if c := b.cells[i].column; c != nil {
-			field = batch.Field{Object: c.object, Type: exportType(v.Type, c.base)}
+			field = batch.Field{Object: c.object, Type: values.Type(v.Type, c.base)}
 		} else if object, last := v.Name.Parent(); b.in.Kind == batch.Poll && last == 0 && object != "" {
 			field.Object = object // the profile asked for it as a scalar
 		}
-		b.fields, b.data = append(b.fields, field), appendValue(b.data, v)
+		b.fields, b.data = append(b.fields, field), values.Append(b.data, v)
 	}
 	return batch.Row{Shape: b.intern(&b.lastScalars, batch.Scalars, "", 0), Data: snmp.View(b.data[start:])}
 }
@@ -152,25 +152,4 @@ func (b *builder) intern(last **batch.Shape, layout batch.Layout, entry oid.OID,
 	}
 	*last = s
 	return s
-}
-
-func appendValue(dst []byte, v *snmp.Varbind) []byte {
-	switch v.Type {
-	case snmp.Counter64:
-		return binary.BigEndian.AppendUint64(dst, v.Number)
-	case snmp.IPAddress:
-		return append(dst, v.Octets...)
-	case snmp.ObjectIdentifier:
-		return appendOID(dst, oid.OID(v.Octets))
-	case snmp.OctetString, snmp.Opaque:
-		return append(batch.AppendLength(dst, len(v.Octets)), v.Octets...)
-	default:
-		return binary.BigEndian.AppendUint32(dst, uint32(v.Number))
-	}
-}
-
-func appendOID(dst []byte, value oid.OID) []byte {
-	var room [64]byte
-	ber := value.AppendBER(room[:0])
-	return append(batch.AppendLength(dst, len(ber)), ber...)
 }

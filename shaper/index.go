@@ -7,6 +7,7 @@ import (
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/shaper/internal/values"
 )
 
 // appendIndex decodes a row's INDEX objects from its suffix (RFC 2578 section
@@ -38,34 +39,9 @@ func appendIndex(dst []byte, index []mib.IndexPart, suffix oid.Suffix) ([]byte, 
 	return dst, a.ok && a.rest == ""
 }
 
-func indexType(base mib.Base) batch.Type {
-	switch base {
-	case mib.Integer:
-		return batch.Integer
-	case mib.Unsigned32:
-		return batch.Unsigned
-	case mib.Gauge32:
-		return batch.Gauge
-	case mib.TimeTicks:
-		return batch.TimeTicks
-	case mib.Counter32:
-		return batch.Counter32
-	case mib.Counter64:
-		return batch.Counter64
-	case mib.IPAddress, mib.NetworkAddress:
-		return batch.IPAddress
-	case mib.ObjectIdentifier:
-		return batch.OID
-	case mib.Bits:
-		return batch.Bits
-	default:
-		return batch.OctetString
-	}
-}
-
 func appendIndexFields(fields []batch.Field, index []mib.IndexPart) []batch.Field {
 	for _, part := range index {
-		fields = append(fields, batch.Field{Object: part.Object.OID, Type: indexType(part.Object.Syntax.Base)})
+		fields = append(fields, batch.Field{Object: part.Object.OID, Type: values.IndexType(part.Object.Syntax.Base)})
 	}
 	return fields
 }
@@ -123,5 +99,5 @@ func (a *arcs) appendOID(dst []byte, n int) []byte {
 	}
 	value, ok := oid.FromArcs(numbers)
 	a.ok = a.ok && ok
-	return appendOID(dst, value)
+	return values.AppendOID(dst, value)
 }

@@ -157,7 +157,7 @@ func TestLargeOutputIsDividedBetweenRows(t *testing.T) {
 			continued = append(continued, s.Continued)
 		}
 	}
-	if rows != ports || len(continued) < 2 || continued[0] || slices.Contains(continued[1:], false) || coder.counts.polls != 1 {
+	if rows != ports || len(continued) < 2 || continued[0] || slices.Contains(continued[1:], false) || coder.counts.observations[batch.Poll] != 1 {
 		t.Errorf("%d rows in parts %v, counted as %+v", rows, continued, coder.counts)
 	}
 }

@@ -1,22 +1,26 @@
-// Package shaper groups each observation's varbinds into typed conceptual rows.
-// Shape is the pure core; Shaper runs it between the two streams of the bus.
+// Package shaper groups each observation's varbinds into typed conceptual rows,
+// decodes flows, and annotates both. Shape is the pure core; Shaper runs it
+// between the streams of the bus.
 package shaper
 
 import (
 	"context"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
-	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/refusals"
+	"github.com/mibflow/mibflow/internal/status"
 	"github.com/mibflow/mibflow/internal/telemetry"
+	"github.com/mibflow/mibflow/shaper/internal/annotate"
 )
 
 // Shape returns an observation's rows.
@@ -26,31 +30,45 @@ func Shape(catalog *mib.Catalog, o *batch.Observation) batch.Shaped {
 
 // Shaper shapes the partitions that fall to this node.
 type Shaper struct {
-	bus    *bus.Bus
-	tel    telemetry.Telemetry
-	config atomic.Pointer[config.Config]
+	bus      *bus.Bus
+	tel      telemetry.Telemetry
+	settings atomic.Pointer[settings]
+	metrics  metrics
+	refusals *refusals.List
+}
 
-	notifications, polls, rows, flat prometheus.Counter
+// settings are what a reload can change.
+type settings struct {
+	catalogOf    func(profile string) *mib.Catalog
+	rules        *annotate.Rules // nil without annotations
+	templateWait time.Duration
 }
 
 // New returns a shaper that is not yet running.
 func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) *Shaper {
-	observations := tel.Observations("shaper")
-	rows := tel.Counter("rows_total", "Conceptual rows shaped, by whether their index could be decoded.", "index")
-	s := &Shaper{
-		bus: b, tel: tel.Named("shaper"),
-		notifications: observations.WithLabelValues(batch.Notification.String()), polls: observations.WithLabelValues(batch.Poll.String()),
-		rows: rows.WithLabelValues("decoded"), flat: rows.WithLabelValues("undecoded"),
-	}
+	tel = tel.Named("shaper")
+	s := &Shaper{bus: b, tel: tel, metrics: newMetrics(tel), refusals: newRefusals(tel)}
 	s.Reload(c)
 	return s
 }
 
-// Reload shapes later batches with another configuration's MIBs.
-func (s *Shaper) Reload(c *config.Config) { s.config.Store(c) }
+// Reload shapes later batches with another configuration's MIBs and annotations.
+func (s *Shaper) Reload(c *config.Config) {
+	s.settings.Store(&settings{catalogOf: c.CatalogOf, rules: annotate.NewRules(c), templateWait: c.Flows.TemplateWait})
+}
+
+// Refusals returns the exporters whose flows had faults most recently.
+func (s *Shaper) Refusals() []status.Refusal { return s.refusals.Latest() }
 
 // Run works until ctx ends.
 func (s *Shaper) Run(ctx context.Context) { s.bus.Share(ctx, bus.Shaper, s.work) }
+
+// partition is one lease's work. Flows have a worker of their own, so that they hold up nothing else.
+type partition struct {
+	*Shaper
+	lease *bus.Lease
+	known known
+}
 
 func (s *Shaper) work(lease *bus.Lease) {
 	reader, err := lease.Read(lease.Wanted)
@@ -58,42 +76,54 @@ func (s *Shaper) work(lease *bus.Lease) {
 		return
 	}
 	defer reader.Close()
+	p := &partition{Shaper: s, lease: lease}
+	p.known.keeper = keeper{lease: lease, topic: "names", log: s.tel.Noisy}
+	var flows sync.WaitGroup
+	defer flows.Wait()
+	if s.bus.HasFlows() {
+		flows.Go(func() { p.shapeFlows(reader) })
+	}
+	p.shapeRows(reader)
+}
+
+// shapeRows returns when the lease is no longer wanted.
+func (p *partition) shapeRows(reader *bus.Reader) {
 	var t transcoder
 	for {
-		m, err := reader.Next(lease.Wanted)
+		m, err := reader.Next(p.lease.Wanted)
 		if err != nil {
 			return
 		}
-		t.catalogOf = s.config.Load().CatalogOf
+		t.catalogOf = p.settings.Load().catalogOf
+		var live bool
+		if t.notes, live = p.notesFor(t.notes); !live {
+			return
+		}
 		if err := t.transcode(m.Data); err != nil {
-			reader.SetAside(lease.Held, m, err)
-		} else if !s.publish(lease, m.Sequence, t.messages) {
+			reader.SetAside(p.lease.Held, m, err)
+		} else if !p.publish(bus.Rows, m.Sequence, t.messages) {
 			return // unacknowledged, so the next owner shapes it again
 		} else {
-			s.notifications.Add(float64(t.counts.notifications))
-			s.polls.Add(float64(t.counts.polls))
-			s.rows.Add(float64(t.counts.rows))
-			s.flat.Add(float64(t.counts.flat))
+			p.metrics.add(&t.counts)
 		}
+		p.saveNotes(t.notes)
 		reader.Ack(m.Sequence)
 	}
 }
 
 // publish keeps trying while the lease is wanted, which is how a full stream holds up the one before it.
-func (s *Shaper) publish(lease *bus.Lease, sequence uint64, messages [][]byte) bool {
+func (p *partition) publish(stream bus.Stream, sequence uint64, messages [][]byte) bool {
 	for i, message := range messages {
 		// The hash is there because a node with other MIBs may divide the same input differently.
 		id := fmt.Sprintf("%d.%d.%x", sequence, i, xxhash.Sum64(message))
 		for {
-			err := s.bus.Publish(lease.Held, bus.Rows, lease.Partition, id, message)
+			err := p.bus.Publish(p.lease.Held, stream, p.lease.Partition, id, message)
 			if err == nil {
 				break
 			}
-			s.tel.Noisy.Warn("can't store rows, and will try again", zap.Int("partition", lease.Partition), zap.Error(err))
-			select {
-			case <-lease.Wanted.Done():
+			p.tel.Noisy.Warn("can't store "+string(stream)+", and will try again", zap.Int("partition", p.lease.Partition), zap.Error(err))
+			if !pause(p.lease.Wanted, 200*time.Millisecond) {
 				return false
-			case <-time.After(200 * time.Millisecond):
 			}
 		}
 	}

@@ -1,7 +1,7 @@
 package shaper
 
 import (
-	"slices"
+	"errors"
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/mib"
@@ -9,38 +9,83 @@ import (
 
 // transcoder turns one message of observations into one or more of rows.
 type transcoder struct {
-	catalogOf   func(profile string) *mib.Catalog
-	builders    [2]*builder // the latest first: a configuration has two catalogs
-	reader      batch.ObservationReader
-	observation batch.Observation
-	writer      batch.RowWriter
-
-	messages [][]byte // valid until the next transcode
-	counts   counts
+	catalogOf func(profile string) *mib.Catalog
+	builders  [2]*builder // the latest first: a configuration has two catalogs
+	notes     *notes      // nil without annotations
+	reader    batch.ObservationReader
+	parts     []batch.Observation // memory for those of one observation
+	shaped    batch.Shaped
+	writer
+	counts counts
 }
 
-type counts struct{ notifications, polls, rows, flat int }
+type counts struct {
+	observations [batch.Kinds]int
+	rows, flat   int
+}
 
-// headerRoom is more than any header and notification OID take.
-const headerRoom = 2048
+var errMisplaced = errors.New("batch has an observation that belongs in another stream")
 
 func (t *transcoder) transcode(message []byte) error {
-	t.messages, t.counts = t.messages[:0], counts{}
-	t.writer.Reset()
-	for t.reader.Reset(message); t.reader.Next(&t.observation); {
-		shaped := t.builder().shape(&t.observation)
-		t.counts.add(shaped)
-		t.write(*shaped)
+	t.reset()
+	t.counts = counts{}
+	for t.reader.Reset(message); ; {
+		parts := t.next()
+		if len(parts) == 0 {
+			t.end()
+			return t.reader.Err()
+		} else if parts[0].Kind == batch.Flow {
+			return errMisplaced
+		}
+		t.notes.learn(parts)
+		for i := range parts {
+			t.take(&parts[i])
+		}
 	}
-	if last := t.writer.Bytes(); len(last) > 0 {
-		t.messages = append(t.messages, last)
-	}
-	return t.reader.Err()
 }
 
-// builder returns the one for the present observation.
-func (t *transcoder) builder() *builder {
-	catalog, b := t.catalogOf(t.observation.Profile), &t.builders
+// next returns the consecutive parts of an observation, since a row in one may get its names from another.
+func (t *transcoder) next() []batch.Observation {
+	n := 0
+	for n == 0 || t.notes != nil && t.reader.Continues(t.parts[0].ID) {
+		if n == len(t.parts) {
+			t.parts = append(t.parts, batch.Observation{})
+		}
+		if !t.reader.Next(&t.parts[n]) {
+			break
+		}
+		n++
+	}
+	if n < len(t.parts) { // each would keep a whole message in memory
+		clear(t.parts[max(n, 1):])
+	}
+	return t.parts[:n]
+}
+
+func (t *transcoder) take(o *batch.Observation) {
+	if !o.Continued {
+		t.counts.observations[o.Kind]++
+	}
+	if o.Kind == batch.Annotation {
+		return
+	}
+	shaped := &t.shaped
+	*shaped = *t.builder(o.Profile).shape(o)
+	for i := range shaped.Rows {
+		switch shaped.Rows[i].Shape.Layout {
+		case batch.Indexed:
+			t.counts.rows++
+		case batch.Flat:
+			t.counts.flat++
+		default:
+		}
+	}
+	t.notes.annotate(shaped, false)
+	t.write(*shaped)
+}
+
+func (t *transcoder) builder(profile string) *builder {
+	catalog, b := t.catalogOf(profile), &t.builders
 	if b[0] == nil || b[0].catalog != catalog {
 		b[0], b[1] = b[1], b[0]
 	}
@@ -48,41 +93,4 @@ func (t *transcoder) builder() *builder {
 		b[0] = newBuilder(catalog)
 	}
 	return b[0]
-}
-
-func (t *transcoder) write(s batch.Shaped) {
-	for rows := s.Rows; ; {
-		room, fit := batch.MaxSize-headerRoom-len(s.Profile)-len(t.writer.Bytes()), 0
-		for ; fit < len(rows) && batch.RowSize(&rows[fit]) <= room; fit++ {
-			room -= batch.RowSize(&rows[fit])
-		}
-		if (fit < len(rows) || room < 0) && len(t.writer.Bytes()) > 0 {
-			t.messages = append(t.messages, slices.Clone(t.writer.Bytes()))
-			t.writer.Reset()
-			continue
-		}
-		fit = min(max(fit, 1), len(rows)) // ingest keeps a row well under a message, so one always fits
-		s.Rows, rows = rows[:fit], rows[fit:]
-		t.writer.Append(&s)
-		if s.Continued = true; len(rows) == 0 {
-			return
-		}
-	}
-}
-
-func (c *counts) add(s *batch.Shaped) {
-	if s.Kind == batch.Notification {
-		c.notifications++
-	} else if !s.Continued {
-		c.polls++
-	}
-	for i := range s.Rows {
-		switch s.Rows[i].Shape.Layout {
-		case batch.Indexed:
-			c.rows++
-		case batch.Flat:
-			c.flat++
-		default:
-		}
-	}
 }

@@ -30,7 +30,8 @@ func newDemoCommand() *cobra.Command {
 		Short: "Run the whole pipeline on simulated devices, and show what a collector gets",
 		Long: `Run the real pipeline between simulated devices and the built-in collector, on
 loopback. A router with two OSPF instances is polled by SNMPv3 and a switch by
-SNMPv2c, and their links go down and up. It also takes your own snmptrap.`,
+SNMPv2c, their links go down and up, and the router sends flows. Each record
+carries its ports' names. It also takes your own snmptrap.`,
 		Example: `  mediator demo
   mediator demo --duration 5s`,
 		Args: cobra.NoArgs,
@@ -78,7 +79,7 @@ func (o *demoOptions) run(ctx context.Context, stop func(), out, logs io.Writer)
 	// The collector outlives the mediator, to take what the drain delivers.
 	collecting, stopCollector := context.WithCancel(context.WithoutCancel(ctx))
 	var serving sync.WaitGroup
-	var collectErr, trapErr error
+	var collectErr, trapErr, flowErr error
 	serving.Go(func() {
 		if m.Ready(ctx) != nil {
 			return
@@ -89,6 +90,7 @@ func (o *demoOptions) run(ctx context.Context, stop func(), out, logs io.Writer)
 		if o.duration > 0 {
 			defer time.AfterFunc(o.duration, stop).Stop()
 		}
+		serving.Go(func() { flowErr = network.Export(ctx, m.FlowAddresses()[0]); stop() })
 		trapErr = network.Flap(ctx, traps)
 		stop()
 	})
@@ -96,5 +98,5 @@ func (o *demoOptions) run(ctx context.Context, stop func(), out, logs io.Writer)
 	stop()
 	stopCollector()
 	serving.Wait()
-	return errors.Join(err, collectErr, trapErr)
+	return errors.Join(err, collectErr, trapErr, flowErr)
 }

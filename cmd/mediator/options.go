@@ -29,7 +29,7 @@ type options struct {
 	roleNames                                  []string
 	community, version, form                   string
 	listen, targets, collectors, profiles, mib []string
-	contexts                                   []string
+	contexts, flows, flowNetworks, annotate    []string
 	interval, dataDir, logLevel                string
 	http                                       string
 	httpGiven                                  func() bool
@@ -43,6 +43,9 @@ func (o *options) register(cmd *cobra.Command) {
 	f.StringVar(&o.community, "community", "", "the `COMMUNITY` for --listen and --target (or set "+communityVariable+")")
 	f.StringSliceVar(&o.listen, "listen", nil, "receive traps at `ADDRESS`, such as udp://0.0.0.0:1162 (the default without --target)")
 	f.StringSliceVar(&o.targets, "target", nil, "poll the device at `HOST[:PORT]`, over TCP after tcp:// (repeatable)")
+	f.StringSliceVar(&o.flows, "flows", nil, "receive NetFlow and IPFIX at `ADDRESS`, such as udp://0.0.0.0:2055, from each --target")
+	f.StringSliceVar(&o.flowNetworks, "flow-networks", nil, "also admit flows from these `NETWORKS`, such as 192.0.2.0/24")
+	f.StringSliceVar(&o.annotate, "annotate", nil, "put these `OBJECTS` of each target on its flows, traps and rows, such as sysName,ifName,ifAlias")
 	f.StringArrayVar(&o.collectors, "collector", nil, "export to `URL`, such as tcp://192.0.2.10:4739 (repeatable)")
 	f.StringVar(&o.version, "snmp-version", "2c", "the `VERSION` that --target polls with: 1 or 2c")
 	f.StringSliceVar(&o.profiles, "profile", []string{config.Auto}, "the `PROFILES` that --target polls")
@@ -75,8 +78,8 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 		if c, err = config.Read(o.file, roles); err != nil {
 			return nil, err
 		}
-	} else if o.community == "" && len(o.listen)+len(o.targets)+len(o.collectors) == 0 {
-		return nil, errors.New("give --config FILE, or --community and --collector with --listen or --target; to just look, try 'mediator demo'")
+	} else if o.community == "" && len(o.listen)+len(o.targets)+len(o.collectors)+len(o.flows)+len(o.flowNetworks) == 0 {
+		return nil, errors.New("give --config FILE, or --community and --collector with --listen, --target or --flows; to just look, try 'mediator demo'")
 	}
 	var mistakes flagMistakes
 	mistakes.add("data-dir", config.Set(c, "data_dir", given(o.dataDir)...))
@@ -86,6 +89,7 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 		c.HTTP.Listen = o.http
 	}
 	o.addDevices(c, &mistakes)
+	o.addFlows(c, &mistakes)
 	c.Files = append(c.Files, o.mib...)
 	alone := len(c.Collectors)+len(o.collectors) == 1
 	for _, url := range o.collectors {
@@ -106,10 +110,12 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 func (o *options) addDevices(c *config.Config, mistakes *flagMistakes) {
 	community, credential, listen := o.community, "", o.listen
 	if o.file == "" {
-		if community = cmp.Or(community, os.Getenv(communityVariable)); community == "" {
+		community = cmp.Or(community, os.Getenv(communityVariable))
+		flowsAlone := len(listen)+len(o.targets) == 0 && len(o.flows)+len(o.flowNetworks) > 0
+		if community == "" && !flowsAlone {
 			mistakes.add("community", errors.New("is required: there is no default community"))
 		}
-		if len(listen)+len(o.targets) == 0 {
+		if len(listen)+len(o.targets) == 0 && community != "" {
 			listen = []string{"0.0.0.0:1162"}
 		}
 	}
@@ -134,6 +140,18 @@ func (o *options) addDevices(c *config.Config, mistakes *flagMistakes) {
 	}
 	if o.contexts != nil && len(o.targets) == 0 {
 		mistakes.add("contexts", errors.New("is for the devices of --target; in a file, give each target its contexts"))
+	}
+}
+
+func (o *options) addFlows(c *config.Config, mistakes *flagMistakes) {
+	if len(o.flows) > 0 {
+		c.Flows.Listen = nil
+	}
+	mistakes.add("flows", config.Set(&c.Flows, "listen", o.flows...))
+	mistakes.add("flow-networks", config.Set(&c.Flows, "networks", o.flowNetworks...))
+	mistakes.add("annotate", config.Set(c, "annotate", o.annotate...))
+	if o.file == "" && len(o.flows) > 0 && len(o.flowNetworks)+len(o.targets) == 0 {
+		mistakes.add("flows", errors.New("needs --target or --flow-networks, which say who may send them"))
 	}
 }
 

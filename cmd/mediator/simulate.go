@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +11,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/secret"
@@ -28,6 +28,7 @@ type simulateOptions struct {
 	priv, privPassword        string
 	fleet                     simulate.FleetConfig
 	load                      notify.Load
+	flows                     flowOptions
 
 	given func(flags ...string) bool
 	out   io.Writer
@@ -37,17 +38,18 @@ func newSimulateCommand() *cobra.Command {
 	var o simulateOptions
 	cmd := &cobra.Command{
 		Use:   "simulate [FILE...]",
-		Short: "Serve recorded or generated SNMP devices, and send traps",
+		Short: "Serve recorded or generated SNMP devices, and send traps and flows",
 		Long: `Serve each FILE, a .snmprec or the output of snmpwalk -On, as a device at its own
 loopback address. With no file, serve a router with two OSPF instances, or with
 --devices or --ports, generated switches.
 
---trap-to sends numbered linkDown notifications. It serves devices as well only if
-you name a file, --listen or the switches.`,
+--trap-to sends numbered linkDown notifications, and --flows-to numbered flows.
+Devices are then served as well only if you name a file, --listen or the switches.`,
 		Example: `  mediator simulate
   mediator simulate core1.snmprec edge1.walk
   mediator simulate --devices 10000 --ports 48 --silent 0.05
-  mediator simulate --trap-to 127.0.0.1:1162 --rate 20000 --count 600000 --sources 1000`,
+  mediator simulate --trap-to 127.0.0.1:1162 --rate 20000 --count 600000 --sources 1000
+  mediator simulate --devices 3 --flows-to 127.0.0.1:2055`,
 		RunE: func(cmd *cobra.Command, files []string) error {
 			o.out = cmd.OutOrStdout()
 			o.given = func(flags ...string) bool { return slices.ContainsFunc(flags, cmd.Flags().Changed) }
@@ -74,6 +76,7 @@ you name a file, --listen or the switches.`,
 	f.IntVar(&o.load.Sources, "sources", 1, "how many loopback addresses take turns to send")
 	f.BoolVar(&o.load.Inform, "inform", false, "send informs, and wait for their answers")
 	f.IntVar(&o.load.Window, "window", 64, "how many informs may await their answers")
+	o.flows.register(cmd)
 	return cmd
 }
 
@@ -87,24 +90,40 @@ func (o *simulateOptions) run(ctx context.Context, files []string) error {
 	case o.trapTo == "" && o.given("trap-from", "version", "rate", "count", "sources", "inform", "window"):
 		return errors.New("notifications need --trap-to")
 	}
-	if err := errors.Join(o.readUser(), o.readTrapFlags()); err != nil {
+	devices, ports := max(len(files), 1), simulate.RouterPorts
+	if switches {
+		devices, ports = o.fleet.Devices, o.fleet.Ports
+	} else if o.trapTo+o.flows.to != "" && len(files) == 0 && !o.given("listen") {
+		devices = 0
+	}
+	if err := errors.Join(o.readUser(), o.readTrapFlags(), o.readFlowFlags(devices, ports)); err != nil {
 		return err
 	}
-	if o.trapTo != "" && !switches && len(files) == 0 && !o.given("listen") {
-		return o.send(ctx)
+	if devices == 0 && !switches {
+		return o.sendAll(ctx)
 	}
 	stop, err := o.serve(files, switches)
 	if err != nil {
 		return err
 	}
 	defer stop()
-	if o.trapTo != "" {
-		if err := o.send(ctx); err != nil {
-			return err
-		}
+	if err := o.sendAll(ctx); err != nil {
+		return err
 	}
 	<-ctx.Done()
 	return nil
+}
+
+func (o *simulateOptions) sendAll(ctx context.Context) error {
+	senders, ctx := errgroup.WithContext(ctx)
+	if o.flows.to != "" {
+		fmt.Fprintf(o.out, "Sending flows to %v\n", o.flows.load.To)
+		senders.Go(func() error { return o.sendFlows(ctx) })
+	}
+	if o.trapTo != "" {
+		senders.Go(func() error { return o.send(ctx) })
+	}
+	return senders.Wait()
 }
 
 func (o *simulateOptions) readUser() error {
@@ -136,34 +155,6 @@ func (o *simulateOptions) readUser() error {
 	}
 	o.fleet.Users = []*snmp.Credential{c.SNMP()}
 	return err
-}
-
-func (o *simulateOptions) readTrapFlags() (err error) {
-	if o.trapTo == "" {
-		return nil
-	}
-	if o.load.To, err = simulateAddress("--trap-to", o.trapTo); err != nil {
-		return err
-	}
-	if o.from != "" {
-		if o.load.From, err = netip.ParseAddr(o.from); err != nil {
-			return fmt.Errorf("--trap-from: %q is not an IP address", o.from)
-		}
-	}
-	c := &config.Credential{Community: secret.New(o.community)}
-	if err := config.Set(c, "version", cmp.Or(o.version, "2c")); err != nil {
-		return fmt.Errorf("--version: %w", err)
-	}
-	o.load.Credential = c.SNMP()
-	switch v3 := c.Version == "3"; {
-	case o.user != "" && (v3 || o.version == ""):
-		o.load.Credential = o.fleet.Users[0]
-	case v3:
-		return errors.New("--version 3 needs --user")
-	case o.community == "":
-		return errors.New("versions 1 and 2c need --community")
-	}
-	return nil
 }
 
 func simulateAddress(flag, text string) (netip.AddrPort, error) {
@@ -229,21 +220,4 @@ func (o *simulateOptions) serveFleet(first netip.AddrPort) (stop func(), err err
 		fmt.Fprintf(o.out, "Requests: %d. Polls of each answering switch: %d to %d. Longest gap: %v\n",
 			s.Requests, s.FewestPolls, s.MostPolls, s.LongestGap.Round(time.Millisecond))
 	}, nil
-}
-
-func (o *simulateOptions) send(ctx context.Context) error {
-	fmt.Fprintf(o.out, "Sending linkDown to %v\n", o.load.To)
-	r, err := o.load.Run(ctx)
-	if err != nil && r.Sent == 0 {
-		return err
-	}
-	fmt.Fprintf(o.out, "Sent %d in %v, %.0f a second\n", r.Sent, r.Elapsed.Round(time.Millisecond), float64(r.Sent)/max(r.Elapsed.Seconds(), 1e-9))
-	if !o.load.Inform {
-		return err
-	}
-	fmt.Fprintf(o.out, "Answered: %d. Repeats: %d\n", r.Answered, r.Repeated)
-	if err == nil && ctx.Err() == nil && r.Answered < r.Sent {
-		return fmt.Errorf("%d of %d informs were not answered", r.Sent-r.Answered, r.Sent)
-	}
-	return err
 }

@@ -190,11 +190,22 @@ groups:
       - alert: MediatorSendersRefused
         expr: |
           sum by (job, reason) (increase(mediator_dropped_total{
-            reason!~"discovery|repeated_inform|denied_by_rule|storm|socket_overflow|bus_full|bus_unavailable"}[10m])) > 0
+            reason!~"discovery|repeated_inform|denied_by_rule|storm|socket_overflow|bus_full|bus_unavailable|flow_.*"}[10m])) > 0
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: "Traps are refused ({{ $labels.reason }}); the console names the senders"
+      - alert: MediatorLosingFlows
+        expr: sum by (job, reason) (mediator_dropped_total:recent{reason=~"flow_.*"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Flows are dropped ({{ $labels.reason }}); the console names the exporters"
+      - alert: MediatorFlowsMissing
+        expr: sum by (job) (increase(mediator_flow_sequence_missing_total[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Flow exporters' sequence numbers keep having gaps; the console names them"
       - alert: MediatorTrapsNotForwarded
         expr: sum by (job, to, reason) (increase(mediator_forward_dropped_total{reason!="filtered"}[10m])) > 0
         labels: {severity: warning}

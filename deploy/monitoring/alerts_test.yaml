@@ -125,6 +125,24 @@ tests:
             exp_annotations: {summary: "Traps are refused (wrong_community); the console names the senders"}
   - interval: 1m
     input_series:
+      - {series: 'mediator_dropped_total{reason="flow_no_template"}', values: 0x4 0+1x30}
+      - {series: 'mediator_flow_sequence_missing_total{unit="records"}', values: 0x4 0+1x30}
+    alert_rule_test:
+      - {alertname: MediatorLosingFlows, eval_time: 4m}
+      - {alertname: MediatorSendersRefused, eval_time: 30m}
+      - alertname: MediatorLosingFlows
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: flow_no_template}
+            exp_annotations: {summary: "Flows are dropped (flow_no_template); the console names the exporters"}
+      - {alertname: MediatorFlowsMissing, eval_time: 7m}
+      - alertname: MediatorFlowsMissing
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "Flow exporters' sequence numbers keep having gaps; the console names them"}
+  - interval: 1m
+    input_series:
       - {series: 'mediator_forward_dropped_total{to="nms:162",reason="refused"}', values: 0x4 1x30}
       - {series: 'mediator_forward_dropped_total{to="nms:162",reason="filtered"}', values: 0+1x35}
     alert_rule_test:

@@ -2,19 +2,20 @@
 // shapers, and rows from the shapers to egress. docs/architecture.md lays it out.
 //
 // Users' streams hold this format, so a change needs a new version number and
-// every older version must stay readable.
+// every older version must stay readable. A message has the lowest version that
+// can hold it, so that nodes of two releases can share a bus.
 //
 // Decoded strings are views of the message: clone what outlives it.
 package batch
 
 import (
 	"encoding/binary"
-	"fmt"
 	"net/netip"
 )
 
 const (
-	version  = 1
+	version1 = 1
+	version2 = 2 // adds annotations and flows
 	preamble = 6 // version, content, and a 32-bit count
 
 	contentObservations = 'O'
@@ -31,14 +32,18 @@ type Kind uint8
 const (
 	Notification Kind = 1
 	Poll         Kind = 2
+	// Annotation is a poll that only feeds the shaper's annotations, and is not exported.
+	Annotation Kind = 3
+	// Flow is one datagram of NetFlow or IPFIX.
+	Flow Kind = 4
+
+	// Kinds is above every kind.
+	Kinds = 5
 )
 
 // String returns the kind as a metric label.
 func (k Kind) String() string {
-	if k == Poll {
-		return "poll"
-	}
-	return "notification"
+	return [Kinds]string{Notification: "notification", Poll: "poll", Annotation: "annotation", Flow: "flow"}[k]
 }
 
 // Header says whose data an observation is, and when it was made.
@@ -58,16 +63,25 @@ type Header struct {
 	EngineID string
 	Context  string
 	Profile  string // of a poll
+	Name     string // the target's, where it is to be an annotation
 }
 
 const (
 	flagPartial = 1 << iota
 	flagContinued
 	flagIPv6
+	flagNamed
+	flagWhole // of an Observation
 )
 
-func (h *Header) append(dst []byte) []byte {
-	var flags byte
+// append adds the header to a message, with more flags than its own.
+func (h *Header) append(dst []byte, flags byte) []byte {
+	if h.Name != "" {
+		flags |= flagNamed
+	}
+	if h.Kind > Poll || flags != 0 {
+		dst[0] = version2
+	}
 	if h.Partial {
 		flags |= flagPartial
 	}
@@ -81,15 +95,19 @@ func (h *Header) append(dst []byte) []byte {
 	}
 	dst = binary.BigEndian.AppendUint64(append(dst, byte(h.Kind), flags), h.ID)
 	dst = binary.AppendUvarint(binary.AppendUvarint(dst, uint64(h.Time)), uint64(h.Boot))
-	return appendText(appendText(appendText(append(dst, octets...), h.EngineID), h.Context), h.Profile)
+	dst = appendText(appendText(appendText(append(dst, octets...), h.EngineID), h.Context), h.Profile)
+	if h.Name != "" {
+		dst = appendText(dst, h.Name)
+	}
+	return dst
 }
 
 // MaxName is the longest engine ID or context name (RFC 3411 section 5).
 const MaxName = 32
 
-func (h *Header) read(r *reader) {
+func (h *Header) read(r *reader) (flags uint64) {
 	h.Kind = Kind(r.fixed(1))
-	flags := r.fixed(1)
+	flags = r.fixed(1)
 	h.Partial, h.Continued = flags&flagPartial != 0, flags&flagContinued != 0
 	h.ID, h.Time, h.Boot = r.fixed(8), int64(r.number()), int64(r.number())
 	var address [16]byte
@@ -101,24 +119,31 @@ func (h *Header) read(r *reader) {
 		h.Device = netip.AddrFrom4([4]byte(address[:4]))
 	}
 	h.EngineID, h.Context, h.Profile = r.text(), r.text(), r.text()
-	if (h.Kind != Notification && h.Kind != Poll) || len(h.EngineID) > MaxName || len(h.Context) > MaxName {
+	h.Name = ""
+	if flags&flagNamed != 0 {
+		h.Name = r.text()
+	}
+	if h.Kind < Notification || h.Kind >= Kinds || len(h.EngineID) > MaxName || len(h.Context) > MaxName {
 		r.fail("observation header")
 	}
+	return flags
 }
 
 // Count returns how many observations a message says it holds, without reading
 // them. The later parts of a divided observation are not counted.
 func Count(message []byte) int {
-	if len(message) < preamble || message[0] != version {
+	if len(message) < preamble || !readable(uint64(message[0])) {
 		return 0
 	}
 	return int(binary.BigEndian.Uint32(message[2:]))
 }
 
+func readable(version uint64) bool { return version == version1 || version == version2 }
+
 // add makes room for one more observation in a message, which may be empty.
 func add(message []byte, content byte, continued bool) []byte {
 	if len(message) == 0 {
-		message = append(message, version, content, 0, 0, 0, 0)
+		message = append(message, version1, content, 0, 0, 0, 0)
 	}
 	if !continued {
 		binary.BigEndian.PutUint32(message[2:], uint32(Count(message)+1))
@@ -129,62 +154,3 @@ func add(message []byte, content byte, continued bool) []byte {
 func appendText(dst []byte, s string) []byte {
 	return append(binary.AppendUvarint(dst, uint64(len(s))), s...)
 }
-
-// reader takes fields off a message. After the first error it yields only zero
-// values, so callers check once for each observation.
-type reader struct {
-	rest string
-	size int
-	err  error
-}
-
-func open(message string, content byte) reader {
-	r := reader{rest: message, size: len(message)}
-	if v := r.fixed(1); r.err == nil && v != version {
-		return reader{err: fmt.Errorf("batch has format version %d, and this release reads version %d", v, version)}
-	}
-	if r.fixed(1) != uint64(content) {
-		r.fail("content type")
-	}
-	r.take(4)
-	return r
-}
-
-func (r *reader) fail(what string) {
-	if r.err == nil {
-		r.err = fmt.Errorf("batch has a bad %s before octet %d", what, r.size-len(r.rest))
-		r.rest = ""
-	}
-}
-
-func (r *reader) take(n uint64) string {
-	if n > uint64(len(r.rest)) {
-		r.fail("length")
-		return ""
-	}
-	s := r.rest[:n]
-	r.rest = r.rest[n:]
-	return s
-}
-
-func (r *reader) fixed(size uint64) (n uint64) {
-	s := r.take(size)
-	for i := range len(s) {
-		n = n<<8 | uint64(s[i])
-	}
-	return n
-}
-
-func (r *reader) number() (n uint64) {
-	for i := 0; i < len(r.rest) && i < binary.MaxVarintLen64; i++ {
-		n |= uint64(r.rest[i]&0x7f) << (7 * i)
-		if r.rest[i] < 0x80 {
-			r.rest = r.rest[i+1:]
-			return n
-		}
-	}
-	r.fail("number")
-	return 0
-}
-
-func (r *reader) text() string { return r.take(r.number()) }

@@ -3,6 +3,7 @@ package batch
 import (
 	"encoding/binary"
 	"math"
+	"net/netip"
 
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
@@ -16,6 +17,20 @@ type Observation struct {
 	// Varbinds all have a value. A notification's start with sysUpTime.0, where
 	// the device gave one, and snmpTrapOID.0.
 	Varbinds []snmp.Varbind
+	// Whole is in the last part of a complete poll. It has the objects and the
+	// conceptual rows that annotations rest on, and of which the poll has every instance.
+	Whole []oid.OID
+	// Began is the time of that poll's earliest part.
+	Began int64
+	// Datagram is all that a Flow has.
+	Datagram Datagram
+}
+
+// Datagram is NetFlow or IPFIX as it was received.
+type Datagram struct {
+	From    netip.AddrPort // which may be another of the device's addresses
+	Arrived int64          // in nanoseconds since 1970
+	Data    string
 }
 
 // Table is a table that a poll walked.
@@ -27,7 +42,20 @@ type Table struct {
 
 // AppendObservation adds o to a message of observations, which may be empty.
 func AppendObservation(message []byte, o *Observation) []byte {
-	message = o.append(add(message, contentObservations, o.Continued))
+	var flags byte
+	if len(o.Whole) > 0 {
+		flags = flagWhole
+	}
+	message = o.append(add(message, contentObservations, o.Continued), flags)
+	if o.Kind == Flow {
+		return o.Datagram.append(message)
+	}
+	if len(o.Whole) > 0 {
+		message = binary.AppendUvarint(binary.AppendUvarint(message, uint64(o.Began)), uint64(len(o.Whole)))
+		for _, object := range o.Whole {
+			message = appendText(message, string(object))
+		}
+	}
 	message = binary.AppendUvarint(message, uint64(len(o.Tables)))
 	for _, t := range o.Tables {
 		message = append(appendText(message, string(t.Entry)), 0)
@@ -48,6 +76,21 @@ func AppendObservation(message []byte, o *Observation) []byte {
 	return message
 }
 
+func (d *Datagram) append(message []byte) []byte {
+	var room [18]byte
+	from, _ := d.From.AppendBinary(room[:0]) // it can't fail
+	message = append(append(message, byte(len(from))), from...)
+	return appendText(binary.AppendUvarint(message, uint64(d.Arrived)), d.Data)
+}
+
+func (d *Datagram) read(r *reader) {
+	var room [18]byte
+	if d.From.UnmarshalBinary(append(room[:0], r.text()...)) != nil {
+		r.fail("sender")
+	}
+	d.Arrived, d.Data = int64(r.number()), r.text()
+}
+
 // VarbindSize is at least what v adds to a message.
 func VarbindSize(v *snmp.Varbind) int { return len(v.Name) + len(v.Octets) + 13 }
 
@@ -62,14 +105,30 @@ func (d *ObservationReader) Reset(message []byte) {
 // Err returns why Next stopped before the end of the message.
 func (d *ObservationReader) Err() error { return d.r.err }
 
+// Continues reports whether the next observation is a later part of the one with an ID.
+func (d *ObservationReader) Continues(id uint64) bool {
+	peek := d.r
+	return peek.fixed(2)&flagContinued != 0 && peek.fixed(8) == id
+}
+
 // Next reads the next observation into o, reusing o's slices.
 func (d *ObservationReader) Next(o *Observation) bool {
 	r := &d.r
 	if r.rest == "" {
 		return false
 	}
-	o.read(r)
-	o.Tables, o.Varbinds = o.Tables[:0], o.Varbinds[:0]
+	flags := o.read(r)
+	o.Tables, o.Varbinds, o.Whole, o.Began, o.Datagram = o.Tables[:0], o.Varbinds[:0], o.Whole[:0], 0, Datagram{}
+	if o.Kind == Flow {
+		o.Datagram.read(r)
+		return r.err == nil
+	}
+	if flags&flagWhole != 0 {
+		o.Began = int64(r.number())
+		for n := r.number(); n > 0 && r.err == nil; n-- {
+			o.Whole = append(o.Whole, r.oid())
+		}
+	}
 	for n := r.number(); n > 0 && r.err == nil; n-- {
 		o.Tables = append(o.Tables, Table{Entry: r.oid(), Empty: r.fixed(1) != 0})
 	}

@@ -15,7 +15,8 @@ type Shaped struct {
 	Notification oid.OID
 	// Rows has at most one row of Scalars, and that comes first. A poll's other
 	// rows follow table by table. A notification always has Scalars, and at most
-	// one Flat row, which comes last.
+	// one Flat row, which comes last. Notes follow each row of a poll or a flow,
+	// and all rows of a notification.
 	Rows []Row
 }
 
@@ -26,6 +27,21 @@ type Row struct {
 	// Data is the shape's values end to end, as an IPFIX data record encodes
 	// them. An OID has its BER tag and length (RFC 8038 section 5.2).
 	Data string
+	// Lists has, in two octets each, the places in a flow's Data at which a list
+	// names its template, by that template's position in the shape.
+	Lists string
+}
+
+// Record returns the rows that make the first record of rows: one and its notes, or all of a notification's.
+func Record(kind Kind, rows []Row) []Row {
+	if kind == Notification {
+		return rows
+	}
+	n := 1
+	for n < len(rows) && rows[n].Shape.Note != nil {
+		n++
+	}
+	return rows[:n]
 }
 
 // RowWriter builds a message of rows. Each shape is written once a message,
@@ -40,7 +56,7 @@ func (w *RowWriter) Append(s *Shaped) {
 	if w.numbers == nil {
 		w.numbers = map[*Shape]uint64{}
 	}
-	m := s.append(add(w.message, contentRows, s.Continued))
+	m := s.append(add(w.message, contentRows, s.Continued), 0)
 	m = binary.AppendUvarint(appendText(m, string(s.Notification)), uint64(len(s.Rows)))
 	for i := range s.Rows {
 		row := &s.Rows[i]
@@ -48,9 +64,14 @@ func (w *RowWriter) Append(s *Shaped) {
 		if m = binary.AppendUvarint(m, number); !known {
 			w.numbers[row.Shape] = uint64(len(w.numbers) + 1)
 			m = appendText(m, row.Shape.key)
+			if row.Shape.Note != nil {
+				m[0] = version2
+			}
 		}
 		if row.Shape.Layout == Flat {
 			m = appendText(m, string(row.Suffix))
+		} else if row.Shape.hasLists() {
+			m = appendText(m, row.Lists)
 		}
 		m = appendText(m, row.Data)
 	}
@@ -58,7 +79,9 @@ func (w *RowWriter) Append(s *Shaped) {
 }
 
 // RowSize is at least what a row adds to a message that lacks its shape.
-func RowSize(row *Row) int { return len(row.Shape.key) + len(row.Suffix) + len(row.Data) + 12 }
+func RowSize(row *Row) int {
+	return len(row.Shape.key) + len(row.Suffix) + len(row.Data) + len(row.Lists) + 12
+}
 
 // Bytes returns the message, which is valid until the next Reset.
 func (w *RowWriter) Bytes() []byte { return w.message }
@@ -103,18 +126,25 @@ func (d *RowReader) Next(s *Shaped) bool {
 	if s.Notification != "" && !s.Notification.Valid() {
 		r.fail("notification")
 	}
+	record := 0 // where the present one starts
 	for n := r.number(); n > 0 && r.err == nil; n-- {
 		row := Row{Shape: d.shape()}
-		if row.Shape == nil {
+		if row.Shape == nil || !row.Shape.follows(s.Kind, s.Rows[record:]) {
 			r.fail("shape")
 			break
+		}
+		if row.Shape.Note == nil && s.Kind != Notification {
+			record = len(s.Rows)
+		}
+		if row.Shape.hasLists() {
+			row.Lists = r.text()
 		}
 		if row.Shape.Layout == Flat {
 			if row.Suffix = oid.Suffix(r.text()); !row.Shape.Fields[0].Object.Join(row.Suffix).Valid() {
 				r.fail("index")
 			}
 		}
-		if row.Data = r.text(); !row.Shape.holds(row.Data) {
+		if row.Data = r.text(); !row.Shape.holds(row.Data) || !row.Shape.holdsLists(&row) {
 			r.fail("row")
 		}
 		s.Rows = append(s.Rows, row)

@@ -80,6 +80,8 @@ const (
 	// Empty is a table without rows. Its fields are its INDEX objects, and its
 	// Row has no data.
 	Empty Layout = 4
+	// FlowRecord is a flow or an options record. Its shape has a Flow, and no Fields.
+	FlowRecord Layout = 5
 )
 
 // Field is one value of a shape.
@@ -97,7 +99,10 @@ type Shape struct {
 	// Fields may name an INDEX object a second time, as a column: the device gave
 	// it a value that differs from the one in the row's index.
 	Fields []Field
-	key    string
+	// Note is set where the row, which is Scalars or Indexed, annotates others.
+	Note *Anchor
+	Flow *FlowShape
+	key  string
 }
 
 // NewShape returns a shape that shares no memory with its arguments.
@@ -120,7 +125,16 @@ func (s *Shape) Key() string { return s.key }
 
 func parseShape(key string) (s *Shape, valid bool) {
 	r := reader{rest: key}
-	s = &Shape{key: key, Layout: Layout(r.fixed(1)), Entry: oid.OID(r.text()), Index: int(r.number())}
+	s = &Shape{key: key, Layout: Layout(r.fixed(1))}
+	switch s.Layout {
+	case FlowRecord:
+		s.Flow = readFlowShape(&r)
+		return s, r.err == nil && r.rest == ""
+	case noteMark:
+		s.Note, s.Layout = readAnchor(&r), Layout(r.fixed(1))
+	default:
+	}
+	s.Entry, s.Index = oid.OID(r.text()), int(r.number())
 	for r.rest != "" {
 		f := Field{Object: r.oid(), Type: Type(r.fixed(1))}
 		if f.Type < Integer || f.Type > Unsigned {
@@ -137,6 +151,10 @@ func parseShape(key string) (s *Shape, valid bool) {
 		valid = s.Entry.Valid() && s.Index > 0 && s.Index <= len(s.Fields)
 	case Empty:
 		valid = s.Entry.Valid() && s.Index == len(s.Fields)
+	default:
+	}
+	if s.Note != nil {
+		valid = valid && (s.Layout == Scalars || s.Layout == Indexed) && len(s.Note.Fields) == s.Index && s.Index < len(s.Fields)
 	}
 	return s, valid && r.err == nil && len(s.Fields) > 0
 }
@@ -145,6 +163,9 @@ func parseShape(key string) (s *Shape, valid bool) {
 func (s *Shape) holds(data string) bool {
 	if s.Layout == Empty {
 		return data == ""
+	} else if s.Flow != nil {
+		size, whole := s.Flow.Templates[0].Measure(data)
+		return whole && size == len(data)
 	}
 	for i := range s.Fields {
 		field, value, rest := s.Fields[i].Type.Cut(data)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"io"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -66,24 +67,42 @@ func (p *Printer) Print(records []Record) error {
 }
 
 func (p *Printer) record(r *Record) {
-	title, style := titleOf(r)
-	p.head(r, title, style)
-	p.values("  ", "  ", r, r.Scalars)
-	for i := range r.Rows {
-		row := &r.Rows[i]
-		p.endLine()
-		if r.Kind != Notification {
-			p.head(r, rowTitle(row), style)
-		}
-		p.row(r, row)
+	s, flow := sortNotes(r), IsFlow(r)
+	title, style := titleOf(r, &s)
+	p.head(r, s.device, title, style)
+	p.values("  ", "  ", r, s.scalars)
+	if flow {
+		p.values("  ", "      ", r, withoutRepeats(r))
 	}
-	p.values("  ", "      ", r, r.Elements)
+	for _, row := range s.rows {
+		p.endLine()
+		if r.Kind != Notification && !flow {
+			p.head(r, s.device, rowTitle(row.Row), style)
+		}
+		p.row(r, row.Row)
+		for _, note := range row.notes {
+			if !row.sameIndex(note) {
+				p.index(note)
+			}
+			p.values("  ", "      ", r, note.Columns)
+		}
+	}
+	if !flow {
+		p.values("  ", "      ", r, r.Elements)
+	}
 	p.endLine()
+}
+
+// withoutRepeats leaves out the exporter's address where the heading has it.
+func withoutRepeats(r *Record) []Value {
+	return slices.DeleteFunc(slices.Clone(r.Elements), func(v Value) bool {
+		return (v.Element == "130" || v.Element == "131") && v.Value == r.Device.String()
+	})
 }
 
 func rowTitle(r *Row) string { return cmp.Or(r.Table, r.Entry) }
 
-func titleOf(r *Record) (title, style string) {
+func titleOf(r *Record, s *sorted) (title, style string) {
 	switch {
 	case r.Kind == Notification:
 		return "notification " + r.Notification, boldYellow
@@ -91,7 +110,9 @@ func titleOf(r *Record) (title, style string) {
 		return "reliability statistics", faint
 	case r.Kind == Options:
 		return "options", faint
-	case len(r.Scalars) > 0:
+	case IsFlow(r):
+		return "flow", boldCyan
+	case len(s.scalars) > 0:
 		return "scalars", boldCyan
 	case len(r.Rows) > 0:
 		return rowTitle(&r.Rows[0]), boldCyan
@@ -100,17 +121,21 @@ func titleOf(r *Record) (title, style string) {
 }
 
 // head starts a block, unless the last one is for the same table of the same poll.
-func (p *Printer) head(r *Record, title, style string) {
+func (p *Printer) head(r *Record, notes []Value, title, style string) {
 	source := cmp.Or(r.Exporter, "domain "+strconv.FormatUint(uint64(r.Domain), 10))
 	if r.Device.IsValid() {
 		source = r.Device.String()
 	}
 	parts := []string{p.styled(faint, r.Time.Local().Format("2006-01-02 15:04:05.000")), p.styled(bold, source)}
+	for i := range notes {
+		name, display := pair(&notes[i])
+		parts = append(parts, p.styled(faint, name)+display)
+	}
 	if r.Context != "" {
 		parts = append(parts, p.styled(magenta, "context "+naming.Printable(r.Context)))
 	}
 	heading := strings.Join(append(parts, p.styled(style, naming.Printable(title))), "  ")
-	if heading == p.heading && r.FlowID == p.flowID && r.Kind == Data {
+	if heading == p.heading && r.FlowID == p.flowID && r.Kind == Data && !IsFlow(r) {
 		return
 	}
 	if p.heading != "" {
@@ -127,7 +152,17 @@ func (p *Printer) row(r *Record, row *Row) {
 		p.item(first, further, "(no rows)", "", faint)
 	case len(row.Index) == 0:
 		p.item(first, further, "[", naming.Printable(row.Suffix)+"]", bold)
+	case IsFlow(r) && row.Index[0].Element == "10":
+		p.item(first, further, "in ", "", faint)
+	case IsFlow(r) && row.Index[0].Element == "14":
+		p.item(first, further, "out", "", faint)
 	}
+	p.index(row)
+	p.values(first, further, r, row.Columns)
+}
+
+func (p *Printer) index(row *Row) {
+	const first, further = "  ", "      "
 	for i := range row.Index {
 		name, display := pair(&row.Index[i])
 		if i == 0 {
@@ -138,7 +173,6 @@ func (p *Printer) row(r *Record, row *Row) {
 		}
 		p.item(first, further, name, display, bold)
 	}
-	p.values(first, further, r, row.Columns)
 }
 
 // values leaves out snmpTrapOID, which is in the heading.

@@ -48,6 +48,7 @@ type Collector struct {
 
 // Rules select what a collector gets (RFC 8038 section 10).
 type Rules struct {
+	Kinds         []string `yaml:"kinds" enum:"polls,notifications,flows" doc:"Kinds of record."`
 	Objects       Objects  `yaml:"objects" doc:"Objects, tables or whole subtrees, by name or OID."`
 	Notifications Objects  `yaml:"notifications" doc:"Notifications or subtrees of them, by name or OID. Polls are not affected."`
 	Devices       Networks `yaml:"devices" doc:"Device addresses or networks."`
@@ -83,7 +84,7 @@ func (c *Collector) Content() *content.Options {
 }
 
 func (r *Rules) content() content.Rules {
-	return content.Rules{Objects: r.Objects.OIDs(), Notifications: r.Notifications.OIDs(), Devices: r.Devices.prefixes(), Contexts: r.Contexts}
+	return content.Rules{Kinds: r.Kinds, Objects: r.Objects.OIDs(), Notifications: r.Notifications.OIDs(), Devices: r.Devices.prefixes(), Contexts: r.Contexts}
 }
 
 func (v *validator) validateCollectors() {

@@ -22,6 +22,7 @@ type Config struct {
 	MIBs         []Path                 `yaml:"mibs" doc:"MIB files and folders, on top of the built-in catalog."`
 	Credentials  map[string]*Credential `yaml:"credentials" doc:"SNMP credentials, by name."`
 	Traps        Traps                  `yaml:"traps" doc:"Receiving traps and informs."`
+	Flows        Flows                  `yaml:"flows" doc:"Receiving NetFlow and IPFIX."`
 	Polling      Polling                `yaml:"polling" doc:"Defaults and limits for every poll."`
 	Profiles     map[string]*Profile    `yaml:"profiles" doc:"What to poll and how often, by name. Naming a built-in profile without objects changes only the keys given."`
 	ProfileFiles []Path                 `yaml:"profile_files" doc:"YAML files that have only the key profiles, and folders of them."`
@@ -29,6 +30,7 @@ type Config struct {
 	Collectors   []*Collector           `yaml:"collectors" doc:"Where IPFIX goes."`
 
 	TargetsFile       Path              `yaml:"targets_file" doc:"More targets: a CSV file, an .xlsx workbook, or a bare list of addresses."`
+	Annotate          []Annotation      `yaml:"annotate" doc:"Objects whose values go on the records of the same device, such as sysName and ifName."`
 	TargetsColumns    map[string]string `yaml:"targets_columns" doc:"What the targets file's columns are, by heading, in place of a guess: a key of a target, another meaning such as community, or ignore."`
 	TargetsWorksheet  string            `yaml:"targets_worksheet" doc:"The worksheet to read, if the targets file is a workbook. The default is the first that lists addresses."`
 	Inventories       []*Inventory      `yaml:"inventories" doc:"Lists of more targets, fetched over HTTP."`
@@ -99,10 +101,11 @@ func Default() *Config {
 		HTTP:    HTTP{Listen: DefaultHTTP},
 		Bus:     Bus{Name: "mediator", Partitions: 8, WhenFull: Block, MaxBytes: 2 << 30, ForgetCollector: 10 * time.Minute},
 		Traps:   Traps{ReceiveBuffer: 8 << 20, MaxSources: 65536},
+		Flows:   Flows{MaxBytes: 2 << 30, TemplateWait: 30 * time.Minute, ReceiveBuffer: 16 << 20},
 		Polling: Polling{
 			Concurrency: 512, DeviceConcurrency: 2, Timeout: 2 * time.Second, Retries: 2, MaxRepetitions: 25,
 			MaxVarbinds: 1_000_000, MaxDuration: 10 * time.Minute,
-			DiscoverInterval: time.Minute, ResolveInterval: 5 * time.Minute,
+			DiscoverInterval: time.Minute, ResolveInterval: 5 * time.Minute, AnnotateInterval: 5 * time.Minute,
 		},
 		Credentials: map[string]*Credential{},
 		Profiles:    baseProfiles(),

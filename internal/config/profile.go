@@ -22,6 +22,7 @@ type Polling struct {
 	MaxDuration       time.Duration `yaml:"max_duration" doc:"A poll ends, as partial, after this long."`
 	DiscoverInterval  time.Duration `yaml:"discover_interval" doc:"How often to look again for a device's contexts."`
 	ResolveInterval   time.Duration `yaml:"resolve_interval" doc:"How often to resolve a target's host name again."`
+	AnnotateInterval  time.Duration `yaml:"annotate_interval" doc:"How often to read the objects under annotate, unless the target's interval is shorter."`
 }
 
 // Profile is a set of objects that are polled together.
@@ -80,8 +81,8 @@ func (p *Profile) within(v *validator, key string) *validator {
 }
 
 func (p *Profile) validate(v *validator, path string) {
-	if p.Name == Auto {
-		v.fail(path, "the name %s is reserved", Auto)
+	if p.Name == Auto || p.Name == AnnotationProfile {
+		v.fail(path, "the name %s is reserved", p.Name)
 	}
 	p.within(v, path+".interval").atLeast(path+".interval", p.Interval, minInterval)
 	p.within(v, path+".sys_object_ids").objects(path+".sys_object_ids", p.SysObjectIDs)

@@ -22,6 +22,9 @@ func NeedRestart(old, next *Config) (keys []string) {
 	note("traps.engine_id", old.Traps.EngineID != next.Traps.EngineID)
 	note("traps.max_sources", old.Traps.MaxSources != next.Traps.MaxSources)
 	note("traps.receive_buffer", old.Traps.ReceiveBuffer != next.Traps.ReceiveBuffer)
+	note("flows.listen", !reflect.DeepEqual(old.Flows.Listen, next.Flows.Listen))
+	note("flows.max_bytes", old.Flows.MaxBytes != next.Flows.MaxBytes)
+	note("flows.receive_buffer", old.Flows.ReceiveBuffer != next.Flows.ReceiveBuffer)
 	note("polling.concurrency", old.Polling.Concurrency != next.Polling.Concurrency)
 	return keys
 }

@@ -132,7 +132,7 @@ func parseBool(text string) (bool, error) {
 
 // Set gives a key of a struct in this package the value that text would give it
 // in the file. Command-line flags use it, so that they read and fail alike.
-func Set[T Config | HTTP | Log | Traps | Credential | Target | Discovery | Collector](into *T, name string, texts ...string) error {
+func Set[T Config | HTTP | Log | Traps | Flows | Credential | Target | Discovery | Collector](into *T, name string, texts ...string) error {
 	return setKey(reflect.ValueOf(into).Elem(), name, texts)
 }
 

@@ -44,7 +44,9 @@ func (c *Config) Validate(roles Roles, report func(mib.Fault)) error {
 		v.stopped = true // every target would repeat the mistake
 	}
 	c.Traps.validate(v)
+	c.Flows.validate(v)
 	c.Polling.validate(v)
+	v.validateAnnotations()
 	v.validateProfiles()
 	paths := make([]string, len(c.Targets))
 	for i := range paths {
@@ -111,13 +113,17 @@ var plainName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$`)
 // minStreamBytes lets a stream hold two of the largest messages.
 const minStreamBytes = 2 << 20
 
+func (v *validator) room(path string, size Size) {
+	if least := Size(2 * v.Bus.Partitions * minStreamBytes); size < least {
+		v.fail(path, "is %s, and %d partitions need at least %s", size, v.Bus.Partitions, least)
+	}
+}
+
 func (b *Bus) validate(v *validator) {
 	if !plainName.MatchString(b.Name) {
 		v.fail("bus.name", "%q must be 1 to 63 letters, digits, - and _", b.Name)
 	}
-	if least := Size(2 * b.Partitions * minStreamBytes); b.MaxBytes < least {
-		v.fail("bus.max_bytes", "is %s, and %d partitions need at least %s", b.MaxBytes, b.Partitions, least)
-	}
+	v.room("bus.max_bytes", b.MaxBytes)
 	if b.Embedded() {
 		if b.Replicas > 1 {
 			v.fail("bus.replicas", "the embedded bus keeps one copy; more need a NATS cluster in bus.url")

@@ -87,15 +87,15 @@ func (c *Console) makeReport() *report {
 	if p.Ingest != nil {
 		r.Roles, r.Refusals = append(r.Roles, stageIngest), p.Ingest.Refusals()
 		r.Sources = p.Ingest.Sources()
-		for i := range r.Refusals {
-			r.Refusals[i].Detail = clip(r.Refusals[i].Detail)
-		}
 		for _, d := range c.devices.get(c.listDevices) {
 			r.Devices.count(d.Device)
 		}
 	}
-	if p.Shaper {
-		r.Roles = append(r.Roles, stageShaper)
+	if p.Shaper != nil {
+		r.Roles, r.Refusals = append(r.Roles, stageShaper), append(r.Refusals, p.Shaper.Refusals()...)
+	}
+	for i := range r.Refusals {
+		r.Refusals[i].Detail = clip(r.Refusals[i].Detail)
 	}
 	if p.Egress != nil {
 		r.Roles, r.Collectors = append(r.Roles, stageEgress), p.Egress.Status()

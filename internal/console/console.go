@@ -31,6 +31,9 @@ type Ingest interface {
 	Sources() []status.Source
 }
 
+// Shaper is what the console needs of the second stage.
+type Shaper interface{ Refusals() []status.Refusal }
+
 // Egress is what the console needs of the last stage.
 type Egress interface{ Status() []egress.Status }
 
@@ -58,7 +61,7 @@ type Process struct {
 
 	Bus    Bus
 	Ingest Ingest // nil without that role
-	Shaper bool
+	Shaper Shaper // likewise
 	Egress Egress // nil without that role
 }
 

@@ -41,7 +41,7 @@ type dropKey struct {
 func dropOf(s telemetry.Sample) (key dropKey, found bool) {
 	key = dropKey{Stage: s.Labels["stage"], Collector: s.Labels["collector"], Unit: unitObservation, Reason: s.Labels["reason"]}
 	reader := stageEgress
-	if s.Labels["stream"] == string(bus.Raw) {
+	if stream := bus.Stream(s.Labels["stream"]); stream == bus.Raw || stream == bus.RawFlows {
 		reader = stageShaper
 	}
 	switch s.Name {

@@ -15,6 +15,7 @@ const (
 	busIncidents    = "bus_incidents_total"
 	busReadFailures = "bus_read_failures_total"
 	exportRefused   = "export_refused_total"
+	flowsMissing    = "flow_sequence_missing_total"
 	forwardDropped  = "forward_dropped_total"
 	pollFaults      = "poll_faults_total"
 )
@@ -80,6 +81,9 @@ func (f *failure) problem() Problem {
 	case f.metric == exportRefused:
 		p.Kind, p.Summary = "collector", "Collector "+f.which+" refused datagrams "+times
 		p.Detail = "Nothing listens at its address, and UDP does not send them again. Start it, or mend its url."
+	case f.metric == flowsMissing:
+		p.Severity, p.Kind, p.Summary = severityWarning, "refusals", "Flow exporters sent "+plural(int(f.total), strings.TrimSuffix(f.which, "s"))+" that never came"
+		p.Detail = "Their sequence numbers have gaps. Unless ingest dropped them, the network did."
 	case f.metric == forwardDropped:
 		why, manager, _ := strings.Cut(f.which, " ")
 		p.Severity, p.Kind, p.Summary = severityWarning, "failure", "Manager "+manager+" did not get "+plural(int(f.total), "notification")+": "+why

@@ -49,7 +49,7 @@ func newCluster(names ...string) (nodes []*fakeNode) {
 		n.collectors = []egress.Status{{Name: "main", Connected: true}}
 		n.Console = New(Process{
 			Config: func() *config.Config { return n.config }, Phase: func() Phase { return n.phase }, Mistakes: func() []string { return n.mistakes },
-			Metrics: func(context.Context) telemetry.Samples { return n.metrics }, Bus: n, Ingest: n, Shaper: true, Egress: n,
+			Metrics: func(context.Context) telemetry.Samples { return n.metrics }, Bus: n, Ingest: n, Shaper: quietShaper{}, Egress: n,
 		})
 		nodes = append(nodes, n)
 	}
@@ -124,3 +124,7 @@ func fetch[T any](t testing.TB, n *fakeNode, path string) (result T) {
 	}
 	return result
 }
+
+type quietShaper struct{}
+
+func (quietShaper) Refusals() []status.Refusal { return nil }

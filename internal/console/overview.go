@@ -5,7 +5,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mibflow/mibflow/bus"
@@ -29,9 +28,11 @@ type Overview struct {
 	Time     time.Time `json:"time"`
 	Problems []Problem `json:"problems"`
 	// Starting says that this node waits for its bus, and has tried no collector or device.
-	Starting   bool             `json:"starting"`
-	Datagrams  Count            `json:"datagrams"`
-	Polls      Count            `json:"polls"`
+	Starting  bool  `json:"starting"`
+	Datagrams Count `json:"datagrams"`
+	Polls     Count `json:"polls"`
+	// Flows is absent until an exporter has sent a datagram.
+	Flows      *Count           `json:"flows,omitempty"`
 	Stages     []Stage          `json:"stages"`
 	Drops      []Drop           `json:"drops"`
 	Devices    States           `json:"devices"`
@@ -126,6 +127,9 @@ func (c *Console) survey() *cluster {
 	o.Datagrams, o.Polls, o.Devices = f.count("datagrams_received_total"), f.count("polls_total"), devices.total()
 	o.Nodes, o.Partitions = c.nodes(reports, r.silent), ownership(reports, c.process.Bus.Partitions())
 	o.Drops, o.Sources = f.drops(), mergeSources(reports)
+	if f.values.Sum("flow_datagrams_received_total") > 0 {
+		o.Flows = new(f.count("flow_records_total", "kind=flow"))
+	}
 	o.Stages, o.Collectors = stages(reports, &f, o.Drops), collectors(reports, &f, o.Drops)
 	all := &cluster{Overview: o, refusals: mergeRefusals(reports), failures: f.failures(), blocks: c.process.Config().Bus.WhenFull == config.Block}
 	all.Refusals = all.refusals[:min(len(all.refusals), overviewRefusals)]
@@ -153,7 +157,7 @@ func (c *Console) nodes(reports map[string]*report, silent []string) (nodes []No
 }
 
 func stages(reports map[string]*report, f *figures, drops []Drop) []Stage {
-	stage := func(name string, reads bus.Stream, passed Count) Stage {
+	stage := func(name string, passed Count, reads ...bus.Stream) Stage {
 		s := Stage{Name: name, Passed: passed, Waiting: f.values.Sum("backlog_observations", "stage="+name)}
 		s.Dropped = f.lost(drops, func(d Drop) bool { return d.Stage == name })
 		for _, r := range reports {
@@ -161,83 +165,16 @@ func stages(reports map[string]*report, f *figures, drops []Drop) []Stage {
 				continue
 			}
 			s.Nodes++
-			if room := r.Metrics.Sum("bus_capacity_bytes", "stream="+string(reads)); room > 0 {
-				s.BusUsed = max(s.BusUsed, r.Metrics.Sum("bus_used_bytes", "stream="+string(reads))/room)
+			for _, stream := range reads {
+				if room := r.Metrics.Sum("bus_capacity_bytes", "stream="+string(stream)); room > 0 {
+					s.BusUsed = max(s.BusUsed, r.Metrics.Sum("bus_used_bytes", "stream="+string(stream))/room)
+				}
 			}
 		}
 		return s
 	}
-	first := stage(stageIngest, "", f.count("observations_total", "stage="+stageIngest))
+	first := stage(stageIngest, f.count("observations_total", "stage="+stageIngest))
 	first.Waiting = f.values.Sum("ingest_queued_observations")
-	last := stage(stageEgress, bus.Rows, f.count("exported_observations_total"))
-	return []Stage{first, stage(stageShaper, bus.Raw, f.count("observations_total", "stage="+stageShaper)), last}
-}
-
-func collectors(reports map[string]*report, f *figures, drops []Drop) []Collector {
-	all := []Collector{}
-	for _, id := range slices.Sorted(maps.Keys(reports)) {
-		for _, s := range reports[id].Collectors {
-			at := slices.IndexFunc(all, func(c Collector) bool { return c.Name == s.Name })
-			if label := "collector=" + s.Name; at < 0 {
-				at, all = len(all), append(all, Collector{
-					Status: s, DownOn: []string{}, Exported: f.count("exported_observations_total", label),
-					Waiting: f.values.Sum("backlog_observations", label),
-					Dropped: f.lost(drops, func(d Drop) bool { return d.Collector == s.Name }),
-				})
-			}
-			if !s.Connected {
-				all[at].Status, all[at].DownOn = s, append(all[at].DownOn, cmp.Or(reports[id].Name, id))
-			}
-		}
-	}
-	return all
-}
-
-func ownership(reports map[string]*report, partitions int) []Ownership {
-	owners := map[bus.Group][]string{}
-	for id, r := range reports {
-		for group, owned := range r.Owned {
-			if owners[group] == nil {
-				owners[group] = make([]string, partitions)
-			}
-			for _, p := range owned {
-				if p >= 0 && p < partitions {
-					owners[group][p] = id
-				}
-			}
-		}
-	}
-	all := []Ownership{}
-	for group, ids := range owners {
-		_, collector, _ := strings.Cut(string(group), "-")
-		all = append(all, Ownership{Stage: group.Stage(), Collector: collector, Owners: ids})
-	}
-	order := []string{stageIngest, stageShaper, stageEgress}
-	slices.SortFunc(all, func(a, b Ownership) int {
-		return cmp.Or(slices.Index(order, a.Stage)-slices.Index(order, b.Stage), cmp.Compare(a.Collector, b.Collector))
-	})
-	return all
-}
-
-// mergeRefusals joins what several nodes saw of one sender, and puts the latest first.
-func mergeRefusals(reports map[string]*report) []status.Refusal {
-	merged := map[string]status.Refusal{}
-	for _, r := range reports {
-		for _, refusal := range r.Refusals {
-			key := refusal.Source.String() + " " + refusal.Reason
-			other := merged[key]
-			if other.Last.After(refusal.Last) {
-				refusal, other = other, refusal
-			}
-			refusal.Count += other.Count
-			merged[key] = refusal
-		}
-	}
-	all := slices.AppendSeq([]status.Refusal{}, maps.Values(merged))
-	// By the minute, so that senders that are refused all the time keep their places.
-	slices.SortFunc(all, func(a, b status.Refusal) int {
-		return cmp.Or(b.Last.Truncate(time.Minute).Compare(a.Last.Truncate(time.Minute)),
-			cmp.Compare(b.Count, a.Count), a.Source.Compare(b.Source), cmp.Compare(a.Reason, b.Reason))
-	})
-	return all
+	last := stage(stageEgress, f.count("exported_observations_total"), bus.Rows, bus.Flows)
+	return []Stage{first, stage(stageShaper, f.count("observations_total", "stage="+stageShaper), bus.Raw, bus.RawFlows), last}
 }

@@ -42,7 +42,7 @@ func (p *problems) ofDrops(c *cluster) {
 			problem.Summary = "The bus lost " + d.amount() + " before " + d.Stage
 			problem.Detail = d.Why + "."
 		}
-		if d.Stage == stageIngest && d.Unit == unitObservation {
+		if d.Stage != stageEgress && d.Unit == unitObservation {
 			problem.Lines = senders(c, func(r status.Refusal) bool { return r.Reason == d.Reason })
 		}
 		if known[d.Reason].severe {
@@ -66,16 +66,25 @@ func senders(c *cluster, wanted func(status.Refusal) bool) (lines []string) {
 
 // ofRefusals leaves out the severe reasons, for which ofDrops names the senders.
 func (p *problems) ofRefusals(c *cluster) {
-	known, sources := reasons(), map[netip.Addr]bool{}
-	wanted := func(r status.Refusal) bool { return !known[r.Reason].routine && !known[r.Reason].severe }
-	var first status.Refusal
-	for _, r := range c.refusals {
-		if c.Time.Sub(r.Last) < lately && wanted(r) {
-			sources[r.Source], first = true, cmp.Or(first, r)
+	known := reasons()
+	for _, flows := range []bool{false, true} {
+		wanted := func(r status.Refusal) bool {
+			return !known[r.Reason].routine && !known[r.Reason].severe && strings.HasPrefix(r.Reason, "flow_") == flows
 		}
-	}
-	if len(sources) > 0 {
-		p.add(severityWarning, "refusals", "Refusing traps from "+plural(len(sources), "sender"), first.Source.String()+": "+first.Why+".", senders(c, wanted)...)
+		var first status.Refusal
+		sources := map[netip.Addr]bool{}
+		for _, r := range c.refusals {
+			if c.Time.Sub(r.Last) < lately && wanted(r) {
+				sources[r.Source], first = true, cmp.Or(first, r)
+			}
+		}
+		summary := "Refusing traps from " + plural(len(sources), "sender")
+		if flows {
+			summary = "Missing flows of " + plural(len(sources), "exporter")
+		}
+		if len(sources) > 0 {
+			p.add(severityWarning, "refusals", summary, first.Source.String()+": "+first.Why+".", senders(c, wanted)...)
+		}
 	}
 }
 

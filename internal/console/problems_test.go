@@ -46,9 +46,12 @@ func metricsDoc(t *testing.T) string {
 func TestEveryDocumentedCounterIsAProblemOrKnownToBeHarmless(t *testing.T) {
 	harmless := strings.Fields(`datagrams_received informs_answered forwarded polled_varbinds observations rows
 		exported_observations exported_records exported_messages exported_bytes export_values_escaped export_oversize_messages
-		export_templates_defined export_templates_withdrawn values_out_of_range`)
+		export_templates_defined export_templates_withdrawn values_out_of_range
+		flow_datagrams_received flow_records annotations annotation_resets`)
 	// What goes wrong in these is told by poll_faults, a collector's state and config_current.
 	harmless = append(harmless, "polls", "poll_answers_refused", "collector_reconnects", "config_reloads")
+	// What these cost is told by flow_sequence_missing, and by the drops of flows without a template.
+	harmless = append(harmless, "flow_sequence_gaps", "flow_templates_evicted")
 	rows := regexp.MustCompile("(?m)^\\| `mediator_(\\w+)_total` \\|([^|]*)\\|").FindAllStringSubmatch(metricsDoc(t), -1)
 	if len(rows) <= len(harmless) {
 		t.Fatalf("only %d counters were found", len(rows))

@@ -48,6 +48,17 @@ func reasons() map[string]reason {
 		"bus_full":             {why: "The bus is full, because a later stage lags", severe: true, full: true},
 		"bus_unavailable":      {why: "The bus could not be reached, or did not keep up", severe: true},
 
+		"flow_source_not_allowed":  {why: "Flows from an address that is neither a target's nor in flows.networks"},
+		"flow_malformed":           {why: "Not valid NetFlow or IPFIX, or data that does not fit its template"},
+		"flow_unsupported_version": {why: "Not NetFlow v5, NetFlow v9 or IPFIX"},
+		"flow_no_template":         {why: "The flows' template never came: have the exporter send it more often"},
+		"flow_waiting_full":        {why: "Too many flows wait for their template: have the exporter send it more often"},
+		"flow_storm":               {why: "An exporter floods while room for flows is short, so the rest is kept for the others", severe: true},
+		"flow_socket_overflow":     {why: "The flow socket's buffer was full: raise flows.receive_buffer", severe: true},
+		"flow_bus_full":            {why: "The room for flows is full, because a later stage lags: mend that, or raise flows.max_bytes", severe: true},
+		"flow_bus_unavailable":     {why: "The bus could not be reached, or did not keep up with the flows", severe: true},
+		"annotation_limit":         {why: "There is no room to keep more annotated values: annotate fewer or shorter columns"},
+
 		"overrun":     {why: "The poll before it had not finished: lengthen the interval, or see the log for what it waited for"},
 		"concurrency": {why: "The poll before it waited for other devices' polls: raise polling.concurrency, or add a node"},
 		"late":        {why: "The node was paused or starved of processor time, or its clock was set forward"},
@@ -61,7 +72,7 @@ func reasons() map[string]reason {
 		reasonSetAside:  {why: "A bus message could not be decoded, and was set aside", severe: true},
 
 		"filtered":          {why: "Ruled out by the collector's include or exclude", routine: true},
-		"empty":             {why: "The poll found no rows, so there was nothing to send", routine: true, nothing: true},
+		"empty":             {why: "The poll found no rows, or the datagram had only templates", routine: true, nothing: true},
 		"unmapped":          {why: "No number in the mapping file: run mediator mapping add"},
 		"type_mismatch":     {why: "The value does not fit its element in the mapping file"},
 		"repeated_object":   {why: "A column contradicts the INDEX object that has its element"},

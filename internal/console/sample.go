@@ -22,6 +22,9 @@ const (
 	workBurst     = 250 * time.Millisecond
 )
 
+// kindFlow is only a filter's. A flow's record is data.
+const kindFlow collect.Kind = "flow"
+
 // filter is what a viewer wants to see.
 type filter struct {
 	kind    collect.Kind
@@ -31,8 +34,8 @@ type filter struct {
 
 func parseFilter(query url.Values) (f filter, err error) {
 	f = filter{kind: collect.Kind(query.Get("kind")), words: words(query.Get("q"))}
-	if f.kind != "" && f.kind != collect.Notification && f.kind != collect.Data {
-		return f, errors.New("kind is notification or data")
+	if f.kind != "" && f.kind != collect.Notification && f.kind != collect.Data && f.kind != kindFlow {
+		return f, errors.New("kind is notification, data or flow")
 	}
 	device := strings.TrimSpace(query.Get("device"))
 	if address, err := netip.ParseAddr(device); err == nil {
@@ -96,29 +99,24 @@ func (s *sampler) search(message []byte, viewers []*viewer, now time.Time) bool 
 }
 
 // pick leaves the rows that match in picked, and returns how many records they make.
-func (s *sampler) pick(f *filter) int {
+func (s *sampler) pick(f *filter) (records int) {
 	o := &s.shaped
-	trap := o.Kind == batch.Notification
-	if f.kind != "" && trap != (f.kind == collect.Notification) || f.network.IsValid() && !f.network.Contains(o.Device) {
+	kind := [batch.Kinds]collect.Kind{batch.Notification: collect.Notification, batch.Poll: collect.Data, batch.Flow: kindFlow}[o.Kind]
+	if f.kind != "" && f.kind != kind || f.network.IsValid() && !f.network.Contains(o.Device) {
 		return 0
 	}
 	s.picked = s.picked[:0]
-	if trap {
-		if !s.matches(f.words, o.Rows) {
-			return 0
+	var last []batch.Row
+	for rest, matched := o.Rows, false; len(rest) > 0; rest = rest[len(last):] {
+		record := batch.Record(o.Kind, rest)
+		if !slices.EqualFunc(record, last, func(a, b batch.Row) bool { return a.Shape == b.Shape }) {
+			matched = s.matches(f.words, record)
 		}
-		s.picked = append(s.picked, o.Rows...)
-		return 1
-	}
-	for i, matched := 0, false; i < len(o.Rows); i++ {
-		if i == 0 || o.Rows[i].Shape != o.Rows[i-1].Shape {
-			matched = s.matches(f.words, o.Rows[i:i+1])
-		}
-		if matched {
-			s.picked = append(s.picked, o.Rows[i])
+		if last = record; matched {
+			s.picked, records = append(s.picked, record...), records+1
 		}
 	}
-	return len(s.picked)
+	return records
 }
 
 // matches reports whether each word is in one of a record's names.
@@ -146,7 +144,9 @@ func (s *sampler) namesOf(shape *batch.Shape) string {
 	names, known := s.shapes[shape]
 	if !known {
 		var b strings.Builder
-		if shape.Entry != "" {
+		if shape.Flow != nil {
+			b.WriteString("flow\n")
+		} else if shape.Entry != "" {
 			table, _ := shape.Entry.Parent()
 			b.WriteString(s.nameOf(table) + s.nameOf(shape.Entry))
 		}
@@ -163,9 +163,11 @@ func (s *sampler) namesOf(shape *batch.Shape) string {
 func (s *sampler) offer(v *viewer, records, room int, now time.Time) (used int) {
 	if room > 0 {
 		o := s.shaped
-		if o.Rows = s.picked; o.Kind != batch.Notification {
-			o.Rows = o.Rows[:min(records, room)]
+		end := 0
+		for range min(records, room) {
+			end += len(batch.Record(o.Kind, s.picked[end:]))
 		}
+		o.Rows = s.picked[:end]
 		for _, record := range collect.FromShaped(&o, s.catalog) {
 			line := append(record.AppendJSON(nil), '\n')
 			select {

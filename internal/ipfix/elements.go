@@ -8,7 +8,11 @@ type Element uint16
 
 // The elements that the mediator exports, from IANA's IPFIX registry.
 const (
+	OctetDeltaCount             Element = 1
+	PacketDeltaCount            Element = 2
 	ProtocolIdentifier          Element = 4
+	IPClassOfService            Element = 5
+	TCPControlBits              Element = 6
 	SourceTransportPort         Element = 7
 	SourceIPv4Address           Element = 8
 	SourceIPv4PrefixLength      Element = 9
@@ -17,30 +21,56 @@ const (
 	DestinationIPv4Address      Element = 12
 	DestinationIPv4PrefixLength Element = 13
 	EgressInterface             Element = 14
+	IPNextHopIPv4Address        Element = 15
+	BGPSourceASNumber           Element = 16
+	BGPDestinationASNumber      Element = 17
+	FlowEndSysUpTime            Element = 21
+	FlowStartSysUpTime          Element = 22
 	SourceIPv6Address           Element = 27
 	DestinationIPv6Address      Element = 28
 	SourceIPv6PrefixLength      Element = 29
 	DestinationIPv6PrefixLength Element = 30
+	SamplingInterval            Element = 34
+	EngineType                  Element = 38
+	EngineID                    Element = 39
+	SamplerID                   Element = 48
+	SamplerRandomInterval       Element = 50
 	SourceMacAddress            Element = 56
 	DestinationMacAddress       Element = 80
 	InterfaceName               Element = 82
 	InterfaceDescription        Element = 83
 	OctetTotalCount             Element = 85
 	PacketTotalCount            Element = 86
+	ExporterIPv4Address         Element = 130
+	ExporterIPv6Address         Element = 131
 	CommonPropertiesID          Element = 137
+	LineCardID                  Element = 141
 	MeteringProcessID           Element = 143
 	ExportingProcessID          Element = 144
 	TemplateID                  Element = 145
 	FlowID                      Element = 148
+	ObservationDomainID         Element = 149
+	FlowStartSeconds            Element = 150
 	FlowStartMilliseconds       Element = 152
 	FlowEndMilliseconds         Element = 153
+	FlowStartDeltaMicroseconds  Element = 158
+	FlowEndDeltaMicroseconds    Element = 159
+	SystemInitTimeMilliseconds  Element = 160
 	NotSentFlowTotalCount       Element = 166
 	NotSentPacketTotalCount     Element = 167
 	NotSentOctetTotalCount      Element = 168
 	PaddingOctets               Element = 210
 	DataRecordsReliability      Element = 276
 	InformationElementIndex     Element = 287
+	BasicList                   Element = 291
+	SubTemplateList             Element = 292
+	SubTemplateMultiList        Element = 293
+	SelectorID                  Element = 302
 	InformationElementID        Element = 303
+	SamplingPacketInterval      Element = 305
+	SamplingPacketSpace         Element = 306
+	SamplingSize                Element = 309
+	SamplingPopulation          Element = 310
 	ObservationTimeMilliseconds Element = 323
 
 	InformationElementDataType    Element = 339
@@ -54,6 +84,7 @@ const (
 
 	OriginalExporterIPv4Address Element = 403
 	OriginalExporterIPv6Address Element = 404
+	OriginalObservationDomainID Element = 405
 
 	MIBObjectValueInteger     Element = 434
 	MIBObjectValueOctetString Element = 435
@@ -101,4 +132,9 @@ func (e Element) Sized(length uint16) Field { return Field{Element: e, Length: l
 // IsMIBValue reports whether the field needs a MIB field option (RFC 8038 section 5.3).
 func (f Field) IsMIBValue() bool {
 	return f.Enterprise == 0 && f.Element >= MIBObjectValueInteger && f.Element <= MIBObjectValueRow
+}
+
+// SameElement reports whether two fields differ in their length at most.
+func (f Field) SameElement(other Field) bool {
+	return f.Element == other.Element && f.Enterprise == other.Enterprise
 }

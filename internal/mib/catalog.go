@@ -82,13 +82,14 @@ func (c *layer) lookup(o oid.OID) *Object {
 	return nil
 }
 
-// Children returns every Scalar and Row at or below o, in OID order.
+// Children returns every Scalar and Row at or below o, in OID order. No device has
+// the mediator's own, so a profile that names a subtree above them still walks it.
 func (c *Catalog) Children(o oid.OID) []*Object {
 	var found []*Object
 	for l := range c.layers {
 		for s := range l.sourcesBelow(o) {
 			for _, object := range l.load(s).objects {
-				if (object.Kind == Scalar || object.Kind == Row) && object.OID.Under(o) && c.Lookup(object.OID) == object {
+				if (object.Kind == Scalar || object.Kind == Row) && object.OID.Under(o) && object.OID.Under(Own) == o.Under(Own) && c.Lookup(object.OID) == object {
 					found = append(found, object)
 				}
 			}

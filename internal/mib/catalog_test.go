@@ -77,9 +77,7 @@ func TestNameAndChildren(t *testing.T) {
 		"sysName":    "sysName",
 		"ifDescr":    "",
 	} {
-		// The mediator's own module is under the example enterprise too.
-		children := slices.DeleteFunc(l.Children(get(t, l.Catalog, name).OID), func(o *Object) bool { return o.OID.Under(Own) })
-		if got := namesOf(children); got != want {
+		if got := namesOf(l.Children(get(t, l.Catalog, name).OID)); got != want {
 			t.Errorf("Children(%s) = %q, want %q", name, got, want)
 		}
 	}

@@ -65,6 +65,9 @@ func ticks(elapsed time.Duration) uint32 { return uint32((head + elapsed) / tick
 // Uptime returns sysUpTime.0.
 func (s *Switch) Uptime() uint32 { return ticks(time.Since(s.start)) }
 
+// Booted returns when a generated device that is made now says that it started.
+func Booted() time.Time { return time.Now().Add(-head) }
+
 // Device returns a device that serves the switch under its engine ID.
 func (s *Switch) Device(community string) *Device {
 	return &Device{Community: community, Engine: usm.Engine{ID: s.engineID, Boots: 1, Start: s.start.Add(-head)}, Contexts: map[string]View{"": s}}

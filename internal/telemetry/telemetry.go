@@ -52,7 +52,7 @@ func (t Telemetry) Histogram(name, help string, buckets []float64) prometheus.Hi
 
 // Observations counts, by kind, the observations that a stage stored on the bus.
 func (t Telemetry) Observations(stage string) *prometheus.CounterVec {
-	return t.Counter("observations_total", "Notifications and polls that a stage stored on the bus.",
+	return t.Counter("observations_total", "Notifications, polls and datagrams of flows that a stage passed on.",
 		"stage", "kind").MustCurryWith(prometheus.Labels{"stage": stage})
 }
 

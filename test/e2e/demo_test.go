@@ -19,6 +19,8 @@ func TestDemoShowsRowsNeighboursAndTraps(t *testing.T) {
 		`Console +http://127.0.0.1:\d+`, `ifTable\n.*ifIndex=1.*ifDescr=`, `notification linkDown`,
 		`context ospf1 +ospfNbrTable\n.*ospfNbrIpAddr=192.0.2.2 `, `context ospf2 +ospfNbrTable\n.*ospfNbrIpAddr=192.0.2.2 `,
 		`context ospf1 +notification ospfNbrStateChange`,
+		`sysName=core1  notification linkDown\n.*\n.*ifIndex=1.*ifOperStatus=down.* ifName=Gi0/1`,
+		`sysName=core1  flow\n.*198.51.100.2(.*\n)+  in .*ifName=Gi0/1.*\n  out .*ifName=Gi0/2`,
 	} {
 		demo.Await(pattern)
 	}

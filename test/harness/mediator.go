@@ -94,6 +94,12 @@ func (m *Mediator) Traps() netip.AddrPort {
 	return netip.MustParseAddrPort(m.Await(`receiving traps.*udp://([^"]+)"`))
 }
 
+// Flows returns the address of the first flow listener.
+func (m *Mediator) Flows() netip.AddrPort {
+	m.t.Helper()
+	return netip.MustParseAddrPort(m.Await(`receiving flows.*udp://([^"]+)"`))
+}
+
 // Get returns the status and body of one of the mediator's pages.
 func (m *Mediator) Get(path string) (int, string) {
 	m.t.Helper()

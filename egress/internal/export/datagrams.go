@@ -20,7 +20,7 @@ func (e *Encoder) Claims() []templateid.Claim {
 	for i, t := range e.unclaimed {
 		definition := ipfix.AppendVariable(ipfix.AppendVariable(slices.Clone(t.key.digest[:]), t.key.engineID), t.key.context)
 		claims[i] = templateid.Claim{
-			Definition: sha256.Sum256(definition), Templates: t.count, Device: t.owner.device, Notification: t.owner.notification,
+			Definition: sha256.Sum256(definition), Templates: t.count, Device: t.owner.device, Notification: t.owner.unasked(), Flow: t.owner.flow,
 		}
 	}
 	return claims

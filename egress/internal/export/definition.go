@@ -1,6 +1,8 @@
 package export
 
 import (
+	"encoding/binary"
+
 	"github.com/mibflow/mibflow/egress/internal/templateid"
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/ipfix/content"
@@ -33,8 +35,8 @@ const (
 	firstFreeID = templateid.First
 )
 
-// capturedAtBegin is the mibCaptureTimeSemantics of every value: it was read
-// when the observation was made, which may be long before it is exported.
+// capturedAtBegin is the mibCaptureTimeSemantics of every value but an annotation: it
+// was read when the observation was made, which may be long before it is exported.
 const capturedAtBegin = 1
 
 // optionTemplates are a collector's MIB field options templates.
@@ -78,9 +80,17 @@ func (o *optionTemplates) render(p *plan, ids []uint16, engineID, context string
 		}
 	}
 	for _, option := range p.options {
-		option.Template, option.CaptureTime, option.EngineID, option.Context = ids[option.Template], capturedAtBegin, engineID, context
+		option.Template, option.EngineID, option.Context = ids[option.Template], engineID, context
+		if !option.noted {
+			option.CaptureTime = capturedAtBegin
+		}
 		o.record = option.Append(o.record[:0], o.byKind[option.kind])
 		put(o.first+uint16(option.kind), o.record)
+	}
+	for _, about := range p.about {
+		o.record = append(o.record[:0], about.Data...)
+		binary.BigEndian.PutUint16(o.record[about.At:], ids[about.Subject])
+		put(ids[about.Template], o.record)
 	}
 }
 
@@ -123,7 +133,7 @@ func (e *Encoder) define(p *plan, t *template) {
 // putDefinition is for SCTP, where each options template is declared reliable
 // before its first record.
 func (e *Encoder) putDefinition(set uint16, record []byte) {
-	if _, known := e.announced[set]; set >= ipfix.MinTemplateID && !known {
+	if _, known := e.announced[set]; set >= ipfix.MinTemplateID && set < firstFreeID && !known {
 		e.announced[set] = e.clock
 		e.declareReliability(set, true)
 	}

@@ -30,8 +30,8 @@ func (e *Encoder) describe(p *plan) {
 	}
 }
 
-// due reports whether the collector must be told of an object, and notes that it is.
-func (e *Encoder) due(told map[oid.OID]time.Duration, object oid.OID) bool {
+// due reports whether the collector must be told of an object or an element, and notes that it is.
+func due[K comparable](e *Encoder, told map[K]time.Duration, object K) bool {
 	if at, known := told[object]; known && !e.stale(at) {
 		return false
 	}
@@ -42,7 +42,7 @@ func (e *Encoder) due(told map[oid.OID]time.Duration, object oid.OID) bool {
 // describeObject sends a MIB type options record (RFC 8038 sections 5.3.2 and 5.4.6).
 func (e *Encoder) describeObject(o oid.OID) {
 	object := e.planner.filter.catalog.Lookup(o)
-	if object == nil || object.OID != o || !e.due(e.described, object.OID) {
+	if object == nil || object.OID != o || !due(e, e.described, object.OID) {
 		return
 	}
 	t := ipfix.Template{Scope: 1, Fields: []ipfix.Field{ipfix.MIBObjectIdentifier.Sized(ipfix.Variable)}}
@@ -73,7 +73,7 @@ func (e *Encoder) describeObject(o oid.OID) {
 // 3.9). Its units and range are 0, which says there are none, and its description
 // is the object's OID, which tells a collector with MIBs what the element is.
 func (e *Encoder) describeElement(element *mapping.Element) {
-	if !e.due(e.typed, element.Object) {
+	if !due(e, e.typed, element.Field()) {
 		return
 	}
 	e.announce(elementTypeID, ipfix.Template{Scope: 2, Fields: []ipfix.Field{

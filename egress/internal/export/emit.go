@@ -3,6 +3,7 @@ package export
 import (
 	"cmp"
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/mibflow/mibflow/internal/batch"
@@ -47,23 +48,33 @@ func (e *Encoder) emit(p *plan, rows []batch.Row) bool {
 		return true
 	}
 	e.build(p, rows)
-	if max(len(e.record)+ipfix.SetHeader, e.definitionSize(p))+ipfix.MessageHeader > e.LargestMessage {
-		e.notSent(TooLarge, p.values)
-		return false
+	if max(len(e.record)+ipfix.SetHeader, e.definitionSize(p))+ipfix.MessageHeader <= e.LargestMessage {
+		e.send(p, 1)
+		return true
 	}
-	e.send(p, 1)
-	return true
+	if plain := e.planner.plain(p); plain != nil {
+		for _, piece := range p.pieces {
+			if piece.shape.Note != nil {
+				e.lost[TooLarge] += len(piece.values())
+			}
+		}
+		return e.emit(plain, rows)
+	}
+	e.notSent(TooLarge, p.values)
+	return false
 }
 
-// emitTable exports as many rows of one shape as fit a message, and returns how many.
-func (e *Encoder) emitTable(n *node, rows []batch.Row) (taken int) {
+// emitTable exports as many records of a table as are like the first and fit a
+// message, as one. It returns how many rows that has taken, notes included.
+func (e *Encoder) emitTable(n *node, first, rows []batch.Row) (taken int) {
 	p := n.plan
 	if !p.mustSplit && e.definitionFits(p) {
 		e.startRecord(p)
+		e.appendPieces(p.pieces[1:], first)
 		const listHeader = 6 // at its longest
 		room := e.room() - len(e.record) - listHeader
 		cells := e.cells[:0]
-		for ; taken < len(rows) && rows[taken].Shape == rows[0].Shape; taken++ {
+		for ; taken < len(rows) && alike(first, batch.Record(batch.Poll, rows[taken:])); taken += len(first) {
 			size := len(cells)
 			if cells = e.appendCells(cells, &p.pieces[0], &rows[taken]); len(cells) > room {
 				cells = cells[:size]
@@ -73,14 +84,19 @@ func (e *Encoder) emitTable(n *node, rows []batch.Row) (taken int) {
 		e.cells = cells
 	}
 	if taken == 0 {
-		e.emitAll(n, rows[:1])
-		return 1
+		e.emitAll(n, first)
+		return len(first)
 	}
-	e.leaveOut(n, taken)
-	e.appendList(e.cells)
-	e.send(p, taken)
+	e.leaveOut(n, taken/len(first))
+	e.startRecord(p)
+	e.appendList(&p.pieces[0], e.cells)
+	e.appendPieces(p.pieces[1:], first)
+	e.send(p, taken/len(first))
 	return taken
 }
+
+// alike reports whether two records have rows of one shape, and the same notes.
+func alike(a, b []batch.Row) bool { return a[0].Shape == b[0].Shape && slices.Equal(a[1:], b[1:]) }
 
 // send packs the record at hand, after whatever the collector needs to read it.
 func (e *Encoder) send(p *plan, rows int) bool {
@@ -101,8 +117,11 @@ func (e *Encoder) send(p *plan, rows int) bool {
 			}
 		})
 	}
-	for i, at := range e.lists {
-		binary.BigEndian.PutUint16(e.record[at:], t.ids[1+i])
+	for _, list := range e.lists {
+		binary.BigEndian.PutUint16(e.record[list.at:], t.ids[list.template])
+	}
+	for reason := 0; p.lossy && reason < len(p.lost); reason++ {
+		e.lost[reason] += p.lost[reason]
 	}
 	e.put(t.ids[0], e.record)
 	e.out.Counts.Records++

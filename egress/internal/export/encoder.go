@@ -6,7 +6,6 @@ import (
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/ipfix"
-	"github.com/mibflow/mibflow/internal/ipfix/content"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -20,7 +19,7 @@ type Encoder struct {
 	templates templates
 	optionSet optionTemplates
 	described map[oid.OID]time.Duration // when; bounded by the catalog and the mapping
-	typed     map[oid.OID]time.Duration
+	typed     map[ipfix.Field]time.Duration
 	announced map[uint16]time.Duration // the fixed templates that were sent, and when
 
 	// The batch at hand, over datagrams.
@@ -43,7 +42,7 @@ type Encoder struct {
 	lost     [Reasons]int
 
 	record, cells, scratch []byte
-	lists                  []int // where the record's lists name their templates
+	lists                  []listPlace
 	flow                   flowRecord
 	boots                  boots
 }
@@ -52,7 +51,7 @@ type Encoder struct {
 func NewEncoder(o Options) *Encoder {
 	e := &Encoder{
 		Options: o, optionSet: newOptionTemplates(o.Collector, o.Datagrams),
-		described: map[oid.OID]time.Duration{}, typed: map[oid.OID]time.Duration{}, announced: map[uint16]time.Duration{},
+		described: map[oid.OID]time.Duration{}, typed: map[ipfix.Field]time.Duration{}, announced: map[uint16]time.Duration{},
 	}
 	e.packer = packer{writer: ipfix.Writer{Domain: o.Domain}, size: o.MessageSize, partial: o.SCTP && o.Collector.Abandonable}
 	e.planner = planner{options: &e.Options, optionSet: &e.optionSet}
@@ -149,18 +148,15 @@ func (e *Encoder) setHeader(h *batch.Header) {
 }
 
 func (e *Encoder) records(s *batch.Shaped) {
-	if s.Kind == batch.Notification {
-		e.emitAll(e.planner.find(&s.Header, s.Rows), s.Rows)
-		return
-	}
 	for rows := s.Rows; len(rows) > 0; {
-		n, taken := e.planner.find(&s.Header, rows[:1]), 1
+		record := batch.Record(s.Kind, rows)
+		n, taken := e.planner.find(&s.Header, record), len(record)
 		switch {
-		case n.meter != nil && e.emitFlow(n.meter, &rows[0]):
-		case n.plan != nil && e.Collector.Form == content.FormTable && rows[0].Shape.Layout == batch.Indexed:
-			taken = e.emitTable(n, rows)
+		case n.meter != nil && e.emitFlow(n, record):
+		case n.plan != nil && n.plan.pieces[0].list == ipfix.MIBObjectValueTable && record[0].Shape.Layout == batch.Indexed:
+			taken = e.emitTable(n, record, rows)
 		default:
-			e.emitAll(n, rows[:1])
+			e.emitAll(n, record)
 		}
 		rows = rows[taken:]
 	}

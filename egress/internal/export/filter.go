@@ -12,7 +12,10 @@ import (
 // admits applies the rules that concern a whole observation (RFC 8038 section 10).
 func admits(c *content.Options, s *batch.Shaped) bool {
 	in, out := &c.Include, &c.Exclude
+	kind := [batch.Kinds]string{batch.Notification: content.Notifications, batch.Poll: content.Polls, batch.Flow: content.Flows}[s.Kind]
 	switch {
+	case len(in.Kinds) > 0 && !slices.Contains(in.Kinds, kind), slices.Contains(out.Kinds, kind):
+		return false
 	case len(in.Devices) > 0 && !in.Devices.Contain(s.Device), len(out.Devices) > 0 && out.Devices.Contain(s.Device):
 		return false
 	case len(in.Contexts) > 0 && !slices.Contains(in.Contexts, s.Context), slices.Contains(out.Contexts, s.Context):

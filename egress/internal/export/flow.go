@@ -9,6 +9,8 @@ import (
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/ipfix"
+	"github.com/mibflow/mibflow/internal/ipfix/mapping"
+	"github.com/mibflow/mibflow/internal/snmp"
 )
 
 // flowRecord builds an ordinary flow record from a meter's row. Its methods
@@ -18,6 +20,7 @@ type flowRecord struct {
 	fields  []ipfix.Field
 	data    []byte
 	scratch []byte
+	rows    []batch.Row // the row with data for its own, and its notes
 	// present has a bit for each column that gave a field, and one for each
 	// IPv6 address, so it tells templates apart.
 	present         uint64
@@ -32,35 +35,52 @@ type flowEnd struct {
 }
 
 // emitFlow exports a meter's row as a flow record, or reports false if it must go out as a MIB row.
-func (e *Encoder) emitFlow(m *meterColumns, row *batch.Row) bool {
-	f := &e.flow
-	f.row.read(m, row)
+func (e *Encoder) emitFlow(n *node, rows []batch.Row) bool {
+	f, m := &e.flow, n.meter
+	f.row.read(m, &rows[0])
 	if !f.build(e.header, e.boots.present(e.header)) {
 		return false
 	}
-	f.identify(e.header, readFlowName(m, row))
-	p := e.planner.flow(recordKind{ipv6: !e.header.Device.Is4()}, f)
-	e.startRecord(p)
-	e.record = append(e.record, f.data...)
+	f.identify(e.header, readFlowName(m, &rows[0]))
 	for reason, values := range m.lost {
 		e.lost[reason] += values
 	}
-	if !e.send(p, 1) {
+	f.rows = append(f.rows[:0], rows...)
+	f.rows[0].Data = snmp.View(f.data)
+	before := e.out.Counts.Records
+	e.emit(e.planner.flow(n, recordKind{ipv6: !e.header.Device.Is4()}, f), f.rows)
+	if e.out.Counts.Records == before {
 		e.out.Counts.NotSent.Packets += f.packets
 		e.out.Counts.NotSent.Octets += f.octets
 	}
 	return true
 }
 
-func (pl *planner) flow(kind recordKind, f *flowRecord) *plan {
-	key := f.present<<2 | uint64(kind.number())
-	p := pl.flows[key]
-	if p == nil {
-		p = &plan{kind: kind, values: len(f.fields), templates: []ipfix.Template{{Fields: slices.Concat(kind.prefix(true), f.fields)}}}
-		pl.measure(p)
-		pl.flows[key] = p
+// meterKey is what the plan of a meter's flow depends on.
+type meterKey struct {
+	node    *node
+	present uint64
+}
+
+func (pl *planner) flow(n *node, kind recordKind, f *flowRecord) *plan {
+	key := meterKey{n, f.present}
+	if pl.flows[key] == nil {
+		subject := flowPiece(f.rows[0].Shape, f.fields)
+		// Notes know the interfaces by their places in the row.
+		for i := range subject.columns {
+			c := &subject.columns[i]
+			c.at = -1
+			switch mapping.WayOf(c.field.Element) {
+			case mapping.Ingress:
+				c.at = slices.Index(n.meter.numbers, meterInterface)
+			case mapping.Egress:
+				c.at = slices.Index(n.meter.numbers, meterInterface+toDestination)
+			case mapping.NoWay:
+			}
+		}
+		pl.flows[key] = pl.newPlan(kind, []piece{subject}, n.notes)
 	}
-	return p
+	return pl.flows[key]
 }
 
 func (f *flowRecord) build(h *batch.Header, boot int64) bool {

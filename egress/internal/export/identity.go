@@ -50,11 +50,11 @@ func readFlowName(m *meterColumns, row *batch.Row) (name flowName) {
 		_, value, data = row.Shape.Fields[i].Type.Cut(data)
 		switch column {
 		case meterIndex:
-			name.index = bigEndian(value)
+			name.index = ipfix.Number(value)
 		case meterRuleSet:
-			name.ruleSet, name.hasRuleSet = bigEndian(value), true
+			name.ruleSet, name.hasRuleSet = ipfix.Number(value), true
 		case meterFirstTime:
-			name.firstTime, name.hasFirstTime = bigEndian(value), true
+			name.firstTime, name.hasFirstTime = ipfix.Number(value), true
 		}
 	}
 	return name

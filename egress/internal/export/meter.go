@@ -2,6 +2,7 @@ package export
 
 import (
 	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -106,11 +107,4 @@ func (r *meterRow) read(m *meterColumns, row *batch.Row) {
 }
 
 // number returns 0 for an absent value.
-func (r *meterRow) number(column int) uint64 { return bigEndian(r[column]) }
-
-func bigEndian(value string) (n uint64) {
-	for i := range len(value) {
-		n = n<<8 | uint64(value[i])
-	}
-	return n
-}
+func (r *meterRow) number(column int) uint64 { return ipfix.Number(r[column]) }

@@ -25,6 +25,10 @@ type piece struct {
 	keys    int
 	list    ipfix.Element // mibObjectValueRow or Table; 0 where the columns are the record's own fields
 	whole   bool          // the row's data is the columns as they are exported
+	own     bool          // they are the elements of a flow, which can't be split
+
+	// Its place in a plan: its first field among the record's, and its list's template.
+	first, template int
 }
 
 type column struct {
@@ -48,6 +52,9 @@ func (p piece) with(values []column) piece {
 
 // choose picks the fields of a shape that the collector gets, and counts the others in lost.
 func (pl *planner) choose(kind recordKind, row int, s *batch.Shape, lost *[Reasons]int) piece {
+	if s.Flow != nil {
+		return flowPiece(s, s.Flow.Templates[0].Fields)
+	}
 	form := pl.options.Collector.Form
 	p := piece{row: row, shape: s}
 	switch {
@@ -74,7 +81,7 @@ func (pl *planner) choose(kind recordKind, row int, s *batch.Shape, lost *[Reaso
 			lost[RepeatedObject]++
 			continue
 		}
-		c, why, ok := pl.column(kind, s, at)
+		c, why, ok := pl.column(kind, s, at, mapping.NoWay)
 		if !ok && at < s.Index {
 			lost[why] += len(s.Fields) // without all of its INDEX, a row would pass for another
 			return piece{}
@@ -89,6 +96,14 @@ func (pl *planner) choose(kind recordKind, row int, s *batch.Shape, lost *[Reaso
 	return p.with(p.values())
 }
 
+func flowPiece(s *batch.Shape, fields []ipfix.Field) piece {
+	p := piece{shape: s, whole: true, own: true}
+	for at, f := range fields {
+		p.columns = append(p.columns, column{at: at, field: f})
+	}
+	return p
+}
+
 // contradicted reports whether an INDEX object is also a column, which the shaper leaves only with another value.
 func contradicted(s *batch.Shape, object oid.OID) bool {
 	names := func(f batch.Field) bool { return f.Object == object }
@@ -96,7 +111,7 @@ func contradicted(s *batch.Shape, object oid.OID) bool {
 }
 
 // column finds the element for one field of a shape.
-func (pl *planner) column(kind recordKind, s *batch.Shape, at int) (c column, why Reason, ok bool) {
+func (pl *planner) column(kind recordKind, s *batch.Shape, at int, way mapping.Way) (c column, why Reason, ok bool) {
 	f, collector := s.Fields[at], pl.options.Collector
 	flat := collector.Form == content.FormIndexed || collector.Form == content.FormMapped
 	// RFC 8038 sections 6.6 and 9. Only in an index is ifIndex sure not to be negative.
@@ -106,7 +121,7 @@ func (pl *planner) column(kind recordKind, s *batch.Shape, at int) (c column, wh
 	if collector.Form != content.FormMapped {
 		return column{at: at, field: valueField(f.Type)}, 0, true
 	}
-	element := collector.Mapping.Element(f.Object)
+	element := collector.Mapping.ElementOn(f.Object, way)
 	switch {
 	case element == nil:
 		why = Unmapped

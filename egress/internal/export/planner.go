@@ -17,7 +17,7 @@ const (
 	columnOctets = 160
 )
 
-// node stands for a sequence of shapes: one row of a poll, or a notification's rows.
+// node stands for a sequence of shapes: the rows of one record.
 type node struct {
 	// The edge that was taken last, which saves the map in a run of equal rows.
 	lastShape *batch.Shape
@@ -28,6 +28,7 @@ type node struct {
 	lossy   bool
 	lost    [Reasons]int // the values that plan leaves out
 	meter   *meterColumns
+	notes   []piece
 }
 
 type edge struct {
@@ -41,9 +42,9 @@ type planner struct {
 	optionSet *optionTemplates
 	filter    objectFilter
 
-	roots  [4]node // by kind of observation and address family
+	roots  [8]node // by kind of observation and address family
 	edges  map[edge]*node
-	flows  map[uint64]*plan // by the fields that a meter's flow has
+	flows  map[meterKey]*plan
 	octets int
 }
 
@@ -56,14 +57,14 @@ func (pl *planner) follow(catalog *mib.Catalog) {
 }
 
 func (pl *planner) forget() {
-	pl.roots, pl.edges, pl.flows, pl.octets = [4]node{}, map[edge]*node{}, map[uint64]*plan{}, 0
+	pl.roots, pl.edges, pl.flows, pl.octets = [8]node{}, map[edge]*node{}, map[meterKey]*plan{}, 0
 }
 
 func (pl *planner) find(h *batch.Header, rows []batch.Row) *node {
 	if pl.octets > maxPlanOctets {
 		pl.forget()
 	}
-	kind := recordKind{notification: h.Kind == batch.Notification, ipv6: !h.Device.Is4()}
+	kind := recordKind{notification: h.Kind == batch.Notification, ipv6: !h.Device.Is4(), flow: h.Kind == batch.Flow}
 	n := &pl.roots[kind.number()]
 	for i := range rows {
 		if shape := rows[i].Shape; shape != n.lastShape {
@@ -90,13 +91,15 @@ func (pl *planner) next(from *node, shape *batch.Shape) *node {
 func (pl *planner) plan(n *node, kind recordKind, rows []batch.Row) {
 	var pieces []piece
 	for i := range rows {
-		if p := pl.choose(kind, i, rows[i].Shape, &n.lost); len(p.columns) > 0 {
+		if rows[i].Shape.Note != nil {
+			n.notes = append(n.notes, piece{row: i, shape: rows[i].Shape})
+		} else if p := pl.choose(kind, i, rows[i].Shape, &n.lost); len(p.columns) > 0 {
 			pieces = append(pieces, p)
 		}
 	}
 	n.planned, n.lossy = true, n.lost != [Reasons]int{}
 	if len(pieces) > 0 {
-		n.plan = pl.newPlan(kind, pieces)
+		n.plan = pl.newPlan(kind, pieces, n.notes)
 	}
 	if pl.options.Collector.MeterFlows && !kind.notification {
 		n.meter = findMeterColumns(rows[0].Shape, pl.filter)
@@ -111,7 +114,7 @@ func (pl *planner) halve(p *plan) []*plan {
 		return p.halves
 	}
 	var lead []piece // what says which notification this is
-	body := p.pieces
+	body := p.subjects
 	if first := body[0]; first.shape.Layout == batch.Scalars && first.keys > 0 {
 		if lead = []piece{first.with(nil)}; len(first.values()) == 0 {
 			body = body[1:]
@@ -121,7 +124,7 @@ func (pl *planner) halve(p *plan) []*plan {
 	switch {
 	case len(body) > 1:
 		a, b = body[:len(body)/2], body[len(body)/2:]
-	case len(body) == 1 && len(body[0].values()) > 1:
+	case len(body) == 1 && !body[0].own && len(body[0].values()) > 1:
 		values := body[0].values()
 		a, b = []piece{body[0].with(values[:len(values)/2])}, []piece{body[0].with(values[len(values)/2:])}
 	default:
@@ -131,7 +134,7 @@ func (pl *planner) halve(p *plan) []*plan {
 		if lead != nil && half[0].row != lead[0].row {
 			half = slices.Concat(lead, half)
 		}
-		p.halves = append(p.halves, pl.newPlan(p.kind, half))
+		p.halves = append(p.halves, pl.newPlan(p.kind, half, p.notes))
 	}
 	return p.halves
 }
@@ -139,7 +142,7 @@ func (pl *planner) halve(p *plan) []*plan {
 // bare returns the plan for p's keys alone, or nil if it has none.
 func (pl *planner) bare(p *plan) *plan {
 	var pieces []piece
-	for _, piece := range p.pieces {
+	for _, piece := range p.subjects {
 		if piece.keys > 0 {
 			pieces = append(pieces, piece.with(nil))
 		}
@@ -147,5 +150,13 @@ func (pl *planner) bare(p *plan) *plan {
 	if pieces == nil {
 		return nil
 	}
-	return pl.newPlan(p.kind, pieces)
+	return pl.newPlan(p.kind, pieces, nil)
+}
+
+// plain returns the plan without its notes, or nil if it has none.
+func (pl *planner) plain(p *plan) *plan {
+	if p.plain == nil && len(p.pieces) > len(p.subjects) {
+		p.plain = pl.newPlan(p.kind, p.subjects, nil)
+	}
+	return p.plain
 }

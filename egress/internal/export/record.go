@@ -24,7 +24,9 @@ const (
 
 func (e *Encoder) startRecord(p *plan) {
 	prefix := e.prefix
-	if p.contextInOptions {
+	if p.kind.flow {
+		prefix = nil
+	} else if p.contextInOptions {
 		prefix = prefix[:e.identity]
 	}
 	e.record, e.lists = append(e.record[:0], prefix...), e.lists[:0]
@@ -33,15 +35,25 @@ func (e *Encoder) startRecord(p *plan) {
 // build makes the record at hand. Its lists do not name their templates yet.
 func (e *Encoder) build(p *plan, rows []batch.Row) {
 	e.startRecord(p)
-	for i := range p.pieces {
-		piece := &p.pieces[i]
+	e.appendPieces(p.pieces, rows)
+}
+
+// listPlace is where the record at hand is to name one of its plan's templates.
+type listPlace struct{ at, template int }
+
+func (e *Encoder) appendPieces(pieces []piece, rows []batch.Row) {
+	for i := range pieces {
+		piece := &pieces[i]
 		row := &rows[piece.row]
+		for at, template := range row.ListTemplates() {
+			e.lists = append(e.lists, listPlace{len(e.record) + at, template})
+		}
 		if piece.list != 0 {
 			e.cells = e.appendCells(e.cells[:0], piece, row)
-			e.appendList(e.cells)
+			e.appendList(piece, e.cells)
 			continue
 		}
-		if piece.shape.Layout == batch.Flat {
+		if piece.shape.Layout == batch.Flat && !piece.own {
 			e.scratch = append(append(e.scratch[:0], piece.object(0)...), row.Suffix...)
 			e.record = ipfix.AppendOID(e.record, oid.OID(e.scratch))
 		}
@@ -68,9 +80,9 @@ func (p *plan) negative(rows []batch.Row) bool {
 	return false
 }
 
-func (e *Encoder) appendList(cells []byte) {
+func (e *Encoder) appendList(p *piece, cells []byte) {
 	e.record = ipfix.AppendVariableListHeader(e.record, 0, len(cells))
-	e.lists = append(e.lists, len(e.record)-2)
+	e.lists = append(e.lists, listPlace{len(e.record) - 2, p.template})
 	e.record = append(e.record, cells...)
 }
 

@@ -20,6 +20,7 @@ type template struct {
 	key            templateKey
 	count          int
 	ids            []uint16 // the record's, and then its lists'
+	sets           []uint16 // that define and withdraw each
 	sent           bool
 	sentAt, usedAt time.Duration
 	place          *list.Element // nil once its IDs are given up
@@ -32,11 +33,13 @@ type template struct {
 }
 
 // owner is what a template is charged to: the device that first needed it. A
-// device's notifications and polls are charged apart, since anyone can forge the former.
+// device's polls, notifications and flows are charged apart, since anyone can forge the last two.
 type owner struct {
-	device       netip.Addr
-	notification bool
+	device             netip.Addr
+	notification, flow bool
 }
+
+func (o owner) unasked() bool { return o.notification || o.flow }
 
 // templates holds a domain's templates. On a reliable transport, where they end
 // with the session, it also hands out their IDs.
@@ -47,8 +50,8 @@ type templates struct {
 	unused      uint16     // the lowest ID that was never given out
 	free        []uint16
 
-	byOwner       map[owner]int
-	notifications int
+	byOwner        map[owner]int
+	unasked, flows int
 }
 
 func newTemplates(limit int) templates {
@@ -70,13 +73,13 @@ func (e *Encoder) acquire(p *plan) *template {
 	t := p.template
 	if t == nil || t.place == nil || p.contextInOptions && t.key != key {
 		if t = e.templates.byKey[key]; t == nil {
-			by := owner{e.header.Device, p.kind.notification}
+			by := owner{e.header.Device, p.kind.notification, p.kind.flow}
 			if !e.makeRoom(len(p.templates), by) {
 				return nil
 			}
 			t = e.templates.add(key, len(p.templates), by)
 			if !e.Datagrams {
-				e.templates.number(t)
+				e.templates.number(t, p)
 			}
 		}
 		p.template = t
@@ -90,12 +93,12 @@ func (e *Encoder) acquire(p *plan) *template {
 }
 
 // makeRoom frees IDs for a new definition. Over UDP it can only wait for them,
-// so there no device may take more than its share, and notifications, whose
-// shapes their senders choose, leave a quarter for polls.
+// so there no device may take more than its share, and notifications and flows, whose
+// shapes their senders choose, leave a quarter for polls. Flows leave another for notifications.
 func (e *Encoder) makeRoom(need int, by owner) bool {
 	ts := &e.templates
 	for ts.held+need > ts.limit || e.Datagrams &&
-		(ts.byOwner[by]+need > deviceShare(ts.limit) || by.notification && ts.notifications+need > ts.limit*3/4) {
+		(ts.byOwner[by]+need > deviceShare(ts.limit) || by.unasked() && ts.unasked+need > ts.limit*3/4 || by.flow && ts.flows+need > ts.limit/2) {
 		if ts.held == 0 {
 			return false
 		}
@@ -114,11 +117,9 @@ func (e *Encoder) makeRoom(need int, by owner) bool {
 // withdraw follows RFC 7011 section 8.1. The stream is ordered, so the records
 // that used the template are read before this, and the IDs are free at once.
 func (e *Encoder) withdraw(t *template) {
-	set := uint16(ipfix.TemplateSet)
-	for _, id := range t.ids {
+	for i, id := range t.ids {
 		e.scratch = ipfix.AppendWithdrawal(e.scratch[:0], id)
-		e.putVital(set, e.scratch)
-		set = ipfix.OptionsTemplateSet
+		e.putVital(t.sets[i], e.scratch)
 	}
 	e.out.Counts.Withdrawn += len(t.ids)
 }
@@ -131,9 +132,10 @@ func (ts *templates) add(key templateKey, count int, by owner) *template {
 	return t
 }
 
-func (ts *templates) number(t *template) {
+func (ts *templates) number(t *template, p *plan) {
 	t.ids = make([]uint16, t.count)
 	for i := range t.ids {
+		t.sets = append(t.sets, p.templates[i].Set())
 		if len(ts.free) > 0 {
 			t.ids[i], ts.free = ts.free[0], ts.free[1:]
 		} else {
@@ -151,8 +153,12 @@ func (ts *templates) remove(t *template) {
 }
 
 func (ts *templates) charge(t *template, ids int) {
-	if ts.held += ids; t.owner.notification {
-		ts.notifications += ids
+	ts.held += ids
+	if t.owner.unasked() {
+		ts.unasked += ids
+	}
+	if t.owner.flow {
+		ts.flows += ids
 	}
 	if ts.byOwner[t.owner] += ids; ts.byOwner[t.owner] == 0 {
 		delete(ts.byOwner, t.owner)

@@ -21,6 +21,8 @@ type Claim struct {
 	// The device that needs it is charged, apart for its notifications, since anyone can forge those.
 	Device       netip.Addr
 	Notification bool
+	// Flow makes a charge of its own, among those for notifications.
+	Flow bool
 }
 
 // Page returns the number of the page that holds the claim's IDs.
@@ -34,6 +36,9 @@ func (c *Claim) meaning(template int) meaning {
 func (c *Claim) owner() owner {
 	address := c.Device.As16()
 	o := owner(crc32.ChecksumIEEE(address[:])) &^ notification
+	if c.Flow {
+		o ^= 1 << 8
+	}
 	if c.Notification {
 		o |= notification
 	}

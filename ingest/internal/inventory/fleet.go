@@ -1,6 +1,7 @@
 package inventory
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -37,14 +38,22 @@ type Unresolved struct {
 
 // Sender is a target as its notifications see it.
 type Sender struct {
-	Address  netip.Addr
-	EngineID string // configured
+	Address        netip.Addr
+	Name, EngineID string // configured
 	// FromV3 says that the engine ID which polls have learned outranks the configured
 	// one: they get it from SNMPv3, or targets at several ports could each give one.
 	FromV3 bool
 	port   uint16 // of the target that EngineID is from
 	// Contexts maps each community that reaches one context to that context.
 	Contexts map[string]string
+}
+
+// NameOf returns a device's configured name, if that is an annotation.
+func (f *Fleet) NameOf(device netip.Addr) string {
+	if !f.Named || f.Senders[device] == nil {
+		return ""
+	}
+	return f.Senders[device].Name
 }
 
 // StandardPort is where agents listen.
@@ -71,7 +80,10 @@ func (f *Fleet) addSender(t *config.Target, address netip.Addr) {
 	s.FromV3 = s.FromV3 || own.SNMPVersion() == snmp.V3 || t.Address.Port != s.port
 	if order := ComparePorts(t.Address.Port, s.port); order < 0 || (order == 0 && t.EngineID != "") {
 		s.port = t.Address.Port
-		s.EngineID = string(t.EngineID)
+		s.Name, s.EngineID = t.Name, string(t.EngineID)
+	}
+	if t.Address.Port == s.port {
+		s.Name = cmp.Or(s.Name, t.Name)
 	}
 	for _, c := range t.Contexts {
 		community := f.Access(t.Credential, c).Community.Reveal()

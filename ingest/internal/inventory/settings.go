@@ -24,7 +24,10 @@ type Settings struct {
 	Identity *poll.Plan
 	// AutoChoices is equal in two settings if auto would pick the same profiles with both.
 	AutoChoices string
-	users       map[string]*usm.User // by credential
+	// Named says that the targets' names are an annotation, and Whole is batch.Observation's for each profile.
+	Named bool
+	Whole map[string][]oid.OID
+	users map[string]*usm.User // by credential
 
 	TrapUsers       usm.Users
 	trapCommunities map[string][]*config.Credential
@@ -42,6 +45,7 @@ func newSettings(c *config.Config, old *Settings) *Settings {
 	for name, profile := range c.Profiles {
 		s.Plans[name] = poll.NewPlan(profile.Catalog, profile.Objects.OIDs())
 	}
+	s.planAnnotations()
 	s.Identity = poll.NewPlan(c.Catalog, []oid.OID{snmp.SysObjectID, snmp.SysName, snmp.EngineID})
 	for _, name := range s.AutoProfiles() {
 		s.AutoChoices += fmt.Sprintln(name, c.Profiles[name].SysObjectIDs, c.Profiles[name].Objects)

@@ -42,12 +42,14 @@ type Bus interface {
 	Partition(device netip.Addr) int
 	Publish(ctx context.Context, stream bus.Stream, partition int, id string, message []byte) error
 	Fill(ctx context.Context, stream bus.Stream, partition int) (float64, error)
-	StreamBytes() int64
+	Room(stream bus.Stream) int64
 }
 
 // Outbox holds a queue for each partition.
 type Outbox struct {
 	bus     Bus
+	stream  bus.Stream
+	prefix  string // of the reasons for drops
 	tel     telemetry.Telemetry
 	queues  []*queue
 	queued  atomic.Int64 // octets
@@ -55,23 +57,36 @@ type Outbox struct {
 	pace    pace
 	closing chan struct{}
 	stormed func(device netip.Addr)
+	name    func(device netip.Addr) string
 
-	notifications, polls prometheus.Counter
-	outOfRange           prometheus.Counter
-	dropped              *prometheus.CounterVec
-	waiting              prometheus.Gauge
+	stored     [batch.Kinds]prometheus.Counter
+	outOfRange prometheus.Counter
+	dropped    *prometheus.CounterVec
 }
 
-// New returns an outbox that stores nothing until Run.
+// New returns an outbox for notifications and polls. It stores nothing until Run.
 func New(b Bus, tel telemetry.Telemetry) *Outbox {
-	stored := tel.Observations("ingest")
+	return newOutbox(b, tel, bus.Raw, "", batch.Notification, batch.Poll, batch.Annotation)
+}
+
+// FlowPrefix starts each reason for which an outbox for flows drops.
+const FlowPrefix = "flow_"
+
+// NewForFlows is New for datagrams of flows, which have a queue and a stream of their own.
+func NewForFlows(b Bus, tel telemetry.Telemetry) *Outbox {
+	return newOutbox(b, tel, bus.RawFlows, FlowPrefix, batch.Flow)
+}
+
+func newOutbox(b Bus, tel telemetry.Telemetry, stream bus.Stream, prefix string, kinds ...batch.Kind) *Outbox {
 	o := &Outbox{
-		bus: b, tel: tel, closing: make(chan struct{}), dropped: tel.Dropped("ingest"), stormed: func(netip.Addr) {},
-		notifications: stored.WithLabelValues(batch.Notification.String()), polls: stored.WithLabelValues(batch.Poll.String()),
+		bus: b, stream: stream, prefix: prefix, tel: tel, closing: make(chan struct{}), dropped: tel.Dropped("ingest"), stormed: func(netip.Addr) {},
+		name:       func(netip.Addr) string { return "" },
 		outOfRange: tel.Counter("values_out_of_range_total", "Numbers too large for the type that they came with, which were kept.").WithLabelValues(),
-		waiting:    tel.Gauge("ingest_queued_observations", "Observations in memory, on their way to the bus.").WithLabelValues(),
 	}
-	o.dropped.WithLabelValues(DropBusFull) // a series that starts at zero lets an alert see its first increase
+	for _, kind := range kinds {
+		o.stored[kind] = tel.Observations("ingest").WithLabelValues(kind.String())
+	}
+	o.dropped.WithLabelValues(prefix + DropBusFull) // a series that starts at zero lets an alert see its first increase
 	for range b.Partitions() {
 		o.queues = append(o.queues, newQueue())
 	}
@@ -93,15 +108,19 @@ func (o *Outbox) AddParts(parts []batch.Observation, stored func(error)) {
 	o.queued.Add(int64(o.queues[o.bus.Partition(parts[0].Device)].addParts(parts, stored)))
 }
 
-// Notify queues a notification, or returns why not. stored is as for AddParts, and is nil for a trap.
+// NameBy sets how Notify finds a device's configured name. It must come before Run.
+func (o *Outbox) NameBy(name func(device netip.Addr) string) { o.name = name }
+
+// Notify queues a notification or a datagram of flows, or returns why not. stored is as for AddParts, and is nil for a trap.
 func (o *Outbox) Notify(obs *batch.Observation, stored func(error)) (reason string) {
 	q, free := o.queues[o.bus.Partition(obs.Device)], MaxQueued-o.queued.Load()
-	if free < MaxQueued/reserveParts && q.refuses(obs.Device, free) {
-		return DropStorm
+	if free < MaxQueued/reserveParts && q.refuses(obs, free) {
+		return o.prefix + DropStorm
 	}
 	if free < 0 {
-		return DropBusUnavailable
+		return o.prefix + DropBusUnavailable
 	}
+	obs.Name = o.name(obs.Device)
 	o.pace.arrivals.Add(1)
 	o.countOutOfRange(obs)
 	o.queued.Add(int64(q.add(obs, stored)))
@@ -126,11 +145,10 @@ func (o *Outbox) Full(partition int) bool {
 	return time.Since(time.Unix(0, o.queues[partition].refusedAt.Load())) < fullMemory
 }
 
-// Measure brings the gauge of queued observations up to date.
-func (o *Outbox) Measure() {
-	n := 0
+// Waiting returns how many observations are in memory.
+func (o *Outbox) Waiting() (n int) {
 	for _, q := range o.queues {
 		n += q.waiting()
 	}
-	o.waiting.Set(float64(n))
+	return n
 }

@@ -1,7 +1,6 @@
 package outbox
 
 import (
-	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -28,11 +27,11 @@ type queue struct {
 
 // pending is a batch that is not yet stored.
 type pending struct {
-	message              []byte
-	notifications, polls int
-	urgent               bool
-	parts                int // observations, and the later parts of divided ones
-	waiters              []waiter
+	message []byte
+	counts  [batch.Kinds]int
+	urgent  bool
+	parts   int // observations, and the later parts of divided ones
+	waiters []waiter
 }
 
 type waiter struct {
@@ -44,10 +43,8 @@ type waiter struct {
 func (p *pending) append(obs *batch.Observation, stored func(error)) int {
 	before := len(p.message)
 	p.message = batch.AppendObservation(p.message, obs)
-	if obs.Kind == batch.Notification {
-		p.notifications++
-	} else if !obs.Continued {
-		p.polls++
+	if !obs.Continued {
+		p.counts[obs.Kind]++
 	}
 	if stored != nil {
 		p.waiters = append(p.waiters, waiter{p.parts, stored})
@@ -56,7 +53,10 @@ func (p *pending) append(obs *batch.Observation, stored func(error)) int {
 	return len(p.message) - before
 }
 
-func (p *pending) observations() int { return p.notifications + p.polls }
+func (p *pending) observations() int { return batch.Count(p.message) }
+
+// unasked reports whether observations of a kind come at their device's pace, and so may be a storm.
+func unasked(kind batch.Kind) bool { return kind == batch.Notification || kind == batch.Flow }
 
 func newQueue() *queue { return &queue{wake: make(chan struct{}, 1), hurry: make(chan struct{}, 1)} }
 
@@ -98,7 +98,7 @@ func (q *queue) open() *pending {
 // append returns the octets that the observation takes. q.mu is held.
 func (q *queue) append(p *pending, obs *batch.Observation, stored func(error)) int {
 	size := p.append(obs, stored)
-	if obs.Kind == batch.Notification {
+	if unasked(obs.Kind) {
 		q.senders.addNotification(obs.Device, size)
 	} else {
 		q.senders.addPoll(obs.Device)
@@ -111,11 +111,11 @@ func (q *queue) append(p *pending, obs *batch.Observation, stored func(error)) i
 }
 
 // refuses reports whether a device must give way, when free octets are left of MaxQueued.
-func (q *queue) refuses(device netip.Addr, free int64) bool {
+func (q *queue) refuses(obs *batch.Observation, free int64) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.senders.age(time.Now(), len(q.batches) > 0)
-	return q.senders.find(device).storming(free, MaxQueued)
+	return q.senders.storming(obs, free, MaxQueued)
 }
 
 // take returns the oldest batch, or nil. release must follow.

@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/internal/batch"
 )
 
@@ -33,11 +32,11 @@ func (o *Outbox) OnStorm(dropped func(device netip.Addr)) { o.stormed = dropped 
 // free returns the octets that are left in a partition, and whether to store
 // size more would leave room short. That is only ever said of a new reading.
 func (o *Outbox) free(ctx context.Context, partition, size int) (free int64, short bool) {
-	last, room := &o.queues[partition].reading, o.bus.StreamBytes()
+	last, room := &o.queues[partition].reading, o.bus.Room(o.stream)
 	if time.Since(last.at) < readingAge && last.stored < readingOctets && last.used+last.stored+int64(size) < room/2 {
 		return 0, false
 	}
-	fill, err := o.bus.Fill(ctx, bus.Raw, partition)
+	fill, err := o.bus.Fill(ctx, o.stream, partition)
 	if err != nil {
 		return 0, false // the attempt to store will meet the fault, and report it
 	}
@@ -50,14 +49,14 @@ func (o *Outbox) free(ctx context.Context, partition, size int) (free int64, sho
 // bus is short. Deciding this late costs nothing that the bus had room for after all.
 func (o *Outbox) shed(ctx context.Context, partition int, p *pending) {
 	q := o.queues[partition]
-	if p.notifications == 0 || !q.hasHeavySender() {
+	if p.counts[batch.Notification]+p.counts[batch.Flow] == 0 || !q.hasHeavySender() {
 		return
 	}
 	free, short := o.free(ctx, partition, len(p.message))
 	if !short || !readable(p.message) {
 		return
 	}
-	room, waiters := o.bus.StreamBytes(), p.waiters
+	room, waiters := o.bus.Room(o.stream), p.waiters
 	kept := pending{message: q.scratch[:0]}
 	var reader batch.ObservationReader
 	var obs batch.Observation
@@ -67,7 +66,7 @@ func (o *Outbox) shed(ctx context.Context, partition int, p *pending) {
 		if len(waiters) > 0 && waiters[0].position == position {
 			stored, waiters = waiters[0].stored, waiters[1:]
 		}
-		if obs.Kind == batch.Notification && q.mustGiveWay(obs.Device, stored != nil, free-int64(len(kept.message)), room) {
+		if unasked(obs.Kind) && q.mustGiveWay(&obs, stored != nil, free-int64(len(kept.message)), room) {
 			o.stormed(obs.Device)
 			if stored != nil {
 				stored(errStorm)
@@ -96,11 +95,11 @@ func (q *queue) hasHeavySender() bool {
 	return q.senders.heaviest >= stormOctets
 }
 
-func (q *queue) mustGiveWay(device netip.Addr, inform bool, free, room int64) bool {
+func (q *queue) mustGiveWay(obs *batch.Observation, inform bool, free, room int64) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	s := q.senders.find(device)
+	s := q.senders.find(obs.Device)
 	// A few large informs from a partition's only device are no storm, and are in nobody's way.
 	ordinary := inform && q.senders.known == 1 && s.notifications < stormCount
-	return !ordinary && s.storming(free, room)
+	return !ordinary && q.senders.storming(obs, free, room)
 }

@@ -78,7 +78,7 @@ func (o *Outbox) storeNext(ctx context.Context, partition int) bool {
 // publish waits out a bus that can't be reached, but not one that is full.
 func (o *Outbox) publish(ctx context.Context, partition int, id string, p *pending) error {
 	for {
-		err := o.bus.Publish(ctx, bus.Raw, partition, id, p.message)
+		err := o.bus.Publish(ctx, o.stream, partition, id, p.message)
 		if err == nil || errors.Is(err, bus.ErrFull) || ctx.Err() != nil {
 			return err
 		}
@@ -91,8 +91,11 @@ func (o *Outbox) count(q *queue, p *pending, err error) {
 	if err == nil {
 		q.refusedAt.Store(0)
 		q.reading.stored += int64(len(p.message))
-		o.notifications.Add(float64(p.notifications))
-		o.polls.Add(float64(p.polls))
+		for kind, n := range p.counts {
+			if n > 0 {
+				o.stored[kind].Add(float64(n))
+			}
+		}
 		return
 	}
 	reason := DropBusUnavailable
@@ -100,6 +103,6 @@ func (o *Outbox) count(q *queue, p *pending, err error) {
 		reason = DropBusFull
 		q.refusedAt.Store(time.Now().UnixNano())
 	}
-	o.dropped.WithLabelValues(reason).Add(float64(p.observations()))
+	o.dropped.WithLabelValues(o.prefix + reason).Add(float64(p.observations()))
 	o.tel.Noisy.Error("the bus refused observations, so they were dropped", zap.Int("observations", p.observations()), zap.Error(err))
 }

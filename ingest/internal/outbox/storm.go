@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"time"
+
+	"github.com/mibflow/mibflow/internal/batch"
 )
 
 const (
@@ -32,6 +34,16 @@ type sender struct {
 // that any number of them still leave room for the quiet.
 func (s sender) storming(free, room int64) bool {
 	return free < room/reserveParts && (s.notifications >= stormCount || s.bytes >= stormOctets && s.bytes > free/2)
+}
+
+// storming is a sender's, but for flows. Every exporter sends many datagrams, so
+// only those give way that come near the heaviest, or would take half of what is left.
+func (s *senders) storming(obs *batch.Observation, free, room int64) bool {
+	from := s.find(obs.Device)
+	if obs.Kind != batch.Flow {
+		return from.storming(free, room)
+	}
+	return free < room/reserveParts && from.bytes >= stormOctets && from.bytes > min(free, s.heaviest)/2
 }
 
 // senders finds a partition's heavy senders in a table of fixed size. Where a

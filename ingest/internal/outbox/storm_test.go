@@ -35,7 +35,7 @@ func newStormRig() *stormRig {
 func (*stormRig) Node() string             { return "node" }
 func (*stormRig) Partitions() int          { return 1 }
 func (*stormRig) Partition(netip.Addr) int { return 0 }
-func (*stormRig) StreamBytes() int64       { return testRoom }
+func (*stormRig) Room(bus.Stream) int64    { return testRoom }
 
 func (r *stormRig) Fill(context.Context, bus.Stream, int) (float64, error) {
 	r.readings++
@@ -246,7 +246,7 @@ func TestAnUnreadableBatchIsNotCutShort(t *testing.T) {
 	answer := r.inform(3, 10)
 	p := r.queues[0].take()
 	r.Outbox.shed(t.Context(), 0, p)
-	if p.notifications != 2002 || len(p.waiters) != 1 {
-		t.Errorf("%d notifications and %d waiters are left; the inform got %v", p.notifications, len(p.waiters), *answer)
+	if p.observations() != 2002 || len(p.waiters) != 1 {
+		t.Errorf("%d notifications and %d waiters are left; the inform got %v", p.observations(), len(p.waiters), *answer)
 	}
 }

@@ -75,6 +75,11 @@ func (t *Table) covers(name oid.OID) bool {
 	return name.Under(t.Entry) && (t.columns == nil || slices.ContainsFunc(t.columns, name.Under))
 }
 
+// Reads reports whether the plan reads every instance of a scalar, a column or a conceptual row.
+func (p *Plan) Reads(object oid.OID) bool {
+	return slices.Contains(p.scalars, object.Child(0)) || slices.ContainsFunc(p.Tables, func(t *Table) bool { return t.covers(object) })
+}
+
 // TimeFiltered reports whether any table has a TimeFilter in its index.
 func (p *Plan) TimeFiltered() bool {
 	return slices.ContainsFunc(p.Tables, func(t *Table) bool { return t.timeMark != noTimeMark })

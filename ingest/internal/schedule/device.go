@@ -107,6 +107,9 @@ func (d *device) schedule(l *lease, settings *inventory.Settings, since time.Tim
 	defer d.mu.Unlock()
 	starting := d.lease == nil
 	changed := !starting && d.auto() && d.settings.AutoChoices != settings.AutoChoices
+	if !starting && !slices.Equal(d.settings.Whole[config.AnnotationProfile], settings.Whole[config.AnnotationProfile]) {
+		d.readAnnotationsSoon(settings)
+	}
 	d.lease, d.settings = l, settings
 	if starting {
 		d.since, d.handedOver, d.jobs = cmp.Or(since, time.Now()), !since.IsZero(), map[jobKey]*job{}
@@ -151,6 +154,10 @@ func (d *device) stopTimers() {
 func (d *device) auto() bool { return slices.Contains(d.target.Profiles, config.Auto) }
 
 func (d *device) interval(profile string) time.Duration {
+	if profile == config.AnnotationProfile {
+		longest := d.settings.Config.Polling.AnnotateInterval
+		return min(cmp.Or(d.target.Interval, longest), longest)
+	}
 	return cmp.Or(d.target.Interval, d.settings.Config.Profiles[profile].Interval)
 }
 
@@ -172,6 +179,11 @@ func (d *device) shortestInterval() time.Duration {
 func (d *device) planJobs() {
 	wanted, all := map[jobKey]bool{}, d.contexts()
 	d.contextCount = len(all)
+	// Flows, and most traps, are in the default context, even if nothing else is polled there.
+	if !slices.ContainsFunc(all, func(c config.Context) bool { return c.Name == "" }) {
+		d.planProfiles(config.Context{}, config.AnnotationProfile)
+		wanted[jobKey{config.AnnotationProfile, ""}] = d.settings.Plans[config.AnnotationProfile] != nil
+	}
 	for _, c := range all {
 		for _, profile := range d.planContext(c) {
 			wanted[jobKey{profile, c.Name}] = true
@@ -186,12 +198,16 @@ func (d *device) planJobs() {
 }
 
 // planContext starts the jobs that one context lacks, and returns its profiles.
-func (d *device) planContext(c config.Context) (profiles []string) {
+func (d *device) planContext(c config.Context) []string {
+	return d.planProfiles(c, slices.Concat([]string{config.AnnotationProfile}, d.target.Profiles, d.found.profiles[c.Name])...)
+}
+
+func (d *device) planProfiles(c config.Context, wanted ...string) (profiles []string) {
 	if d.lease == nil {
 		return nil
 	}
-	for _, profile := range slices.Concat(d.target.Profiles, d.found.profiles[c.Name]) {
-		if d.settings.Config.Profiles[profile] == nil {
+	for _, profile := range wanted {
+		if d.settings.Plans[profile] == nil {
 			continue
 		}
 		profiles = append(profiles, profile)

@@ -84,9 +84,9 @@ func measureRows(r *poll.Result) (rowOf []int32, sizes []int) {
 
 // fitting returns how many of the parts go into one message, which is at least one.
 func fitting(parts []batch.Observation) (n int) {
-	const header = 128 // at its longest, without the profile's name
+	const header = 128 // at its longest, without the names
 	for size := 0; n < len(parts); n++ {
-		size += header + len(parts[n].Profile)
+		size += header + len(parts[n].Profile) + len(parts[n].Name)
 		for _, t := range parts[n].Tables {
 			size += len(t.Entry) + 3
 		}

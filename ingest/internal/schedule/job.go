@@ -39,6 +39,7 @@ type job struct {
 	skip     int   // slots to let pass
 	last     status.Poll
 	empty    bool // its last poll found none of the profile's objects
+	extra    extraPolls
 }
 
 func (d *device) startJob(profile string, c config.Context) *job {
@@ -49,6 +50,12 @@ func (d *device) startJob(profile string, c config.Context) *job {
 		j.next = due
 		if latest := j.slots.after(time.Now().Add(-j.slots.interval)); !d.handedOver && latest.After(due) {
 			j.next = latest // until the survey had ended, no poll was due
+		}
+	}
+	if profile == config.AnnotationProfile {
+		j.extra.first = make(chan struct{})
+		if early := j.slots.soon(time.Now(), len(d.settings.Config.Targets)+d.contextCount, annotationRoom); !d.handedOver && early.Before(j.next) {
+			j.next = early
 		}
 	}
 	j.timer = time.AfterFunc(time.Until(j.next), func() { d.fire(j) })
@@ -72,6 +79,7 @@ func (d *device) fire(j *job) {
 	}
 	defer d.running.Done()
 	defer t.cancel()
+	d.awaitAnnotations(t)
 	var outcome outcome
 	d.inTurn(t.wanted, slow, t.progress, func() { outcome = t.run() })
 	d.end(j, outcome)
@@ -120,6 +128,9 @@ func (d *device) end(j *job, outcome outcome) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	j.task = nil
+	if j.profile == config.AnnotationProfile {
+		d.planExtraPoll(j, outcome.Result == resultComplete)
+	}
 	if outcome.Result == "" || outcome.Reason == poll.Stopped {
 		return
 	}
@@ -149,6 +160,9 @@ func (d *device) end(j *job, outcome outcome) {
 // mayBeEmpty reports whether it is no mistake that a job finds nothing: a profile
 // need not fit every context that was discovered, so long as it fits one.
 func (d *device) mayBeEmpty(j *job) bool {
+	if j.profile == config.AnnotationProfile {
+		return true // a context need have none of its own
+	}
 	if !d.target.Discover || slices.ContainsFunc(d.target.Contexts, func(c config.Context) bool { return c.Name == j.context.Name }) {
 		return false
 	}

@@ -47,6 +47,7 @@ type Bus interface {
 	Share(ctx context.Context, group bus.Group, work func(*bus.Lease))
 	Remember(ctx context.Context, key string, value []byte) error
 	Recall(ctx context.Context, key string) ([]byte, error)
+	Follow(ctx context.Context, prefix string, apply func(key string, value []byte)) error
 }
 
 // common is what all devices share.
@@ -115,6 +116,7 @@ func (s *Scheduler) Run(ctx context.Context) {
 	}
 	polls, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()
+	s.running.Go(func() { s.followReboots(ctx) })
 	s.Bus.Share(ctx, bus.Ingest, func(held *bus.Lease) { s.work(polls, held) })
 	defer time.AfterFunc(stopGrace, stop).Stop()
 	s.running.Wait()

@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -89,11 +90,18 @@ func (t *task) publish(r *poll.Result) error {
 	d := t.device
 	header := pollHeader(r, t.profile, t.context.Name)
 	header.ID, header.Device, header.EngineID = d.Outbox.NextID(), d.identity(), d.currentEngineID(t.ctx, t.settings)
+	if t.settings.Named {
+		header.Name = d.target.Name
+	}
 	d.metrics.secret.Add(float64(t.settings.Withhold(r)))
 	var flowBoots map[oid.Suffix]int64
 	header.Boot, flowBoots = t.flowBoots(r)
 	parts, oversize := stamp(header, r, grain(t.interval), flowBoots)
 	d.metrics.oversize.Add(float64(oversize))
+	if last := &parts[len(parts)-1]; !header.Partial {
+		last.Whole = t.settings.Whole[t.profile]
+		last.Began = slices.MinFunc(parts, func(a, b batch.Observation) int { return cmp.Compare(a.Time, b.Time) }).Time
+	}
 	stored := make(chan error, 1)
 	for rest := parts; len(rest) > 0; {
 		n := fitting(rest)
@@ -111,6 +119,9 @@ func (t *task) publish(r *poll.Result) error {
 
 func pollHeader(r *poll.Result, profile, context string) batch.Header {
 	h := batch.Header{Kind: batch.Poll, Partial: len(r.Faults) > 0, Time: r.Time.UnixMilli(), Boot: r.Uptime.Boot(), Context: context, Profile: profile}
+	if profile == config.AnnotationProfile {
+		h.Kind = batch.Annotation
+	}
 	if r.Time.IsZero() {
 		h.Time = time.Now().UnixMilli()
 	}

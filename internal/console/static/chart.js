@@ -19,7 +19,8 @@ export function record(o) {
   };
   add("datagrams", o.datagrams.per_second);
   add("polls", o.polls.per_second);
-  add("input", o.datagrams.per_second === null ? null : o.datagrams.per_second + o.polls.per_second);
+  add("flows", o.flows?.per_second ?? null);
+  add("input", o.datagrams.per_second === null ? null : o.datagrams.per_second + o.polls.per_second + (o.flows?.per_second ?? 0));
   o.stages.forEach((s) => flow(s.name, s.passed, s));
   o.collectors.forEach((c) => flow("collector " + c.name, c.exported, c));
   o.drops.forEach((d) => add(dropKey(d), d.per_second));

@@ -1,4 +1,4 @@
-// The live view of rows and traps.
+// The live view of rows, traps and flows.
 import { get, linkHere, request } from "./api.js";
 import { badge, byId, h, show, table, tag } from "./dom.js";
 import { clock, plural, sentence } from "./format.js";
@@ -74,22 +74,26 @@ const deviceLabel = (address) => names.get(address) ?? address;
 
 const pair = (v) => [h("span", {}, h("i", {}, v.name + "="), v.display), " "];
 
+const flowSummary = /^(source|destination)IPv[46]Address$|^octet(Delta|Total)Count$/;
+
 function entry(r) {
   const trap = r.kind === "notification";
   const rows = r.rows ?? [];
-  const values = [r.scalars ?? [], rows.map((row) => [row.index ?? [], row.columns ?? []])].flat(3);
-  const telling = values.filter((v) => !trap || !["sysUpTime", "snmpTrapOID"].includes(v.name)).slice(0, 10);
+  const flow = r.elements && (r.kind === "options" ? "options" : "flow");
+  const values = [r.elements ?? [], r.scalars ?? [], rows.map((row) => [row.index ?? [], row.columns ?? []])].flat(3);
+  const tells = (v) => (flow === "flow" ? !v.element || flowSummary.test(v.name) : !trap || !["sysUpTime", "snmpTrapOID"].includes(v.name));
+  const telling = values.filter(tells).slice(0, 10);
   const details = h("details", {}, h("summary", {},
     h("time", { class: "mono muted", datetime: r.time }, clock(r.time)),
     h("span", { class: "device", title: r.device }, deviceLabel(r.device)),
-    trap ? badge("info", "trap") : badge("idle", "row"),
-    h("span", { class: "what" }, h("b", {}, r.notification ?? rows[0]?.table ?? rows[0]?.entry ?? "scalars"), r.context && tag(r.context)),
+    trap ? badge("info", "trap") : badge("idle", flow ? "flow" : "row"),
+    h("span", { class: "what" }, h("b", {}, r.notification ?? flow ?? rows[0]?.table ?? rows[0]?.entry ?? "scalars"), r.context && tag(r.context)),
     h("span", { class: "values mono" }, rows[0]?.empty && h("i", {}, "no rows"), telling.map(pair))));
   details.addEventListener("toggle", () => {
     setPaused(true); // or it would scroll away while it is read
     details.append(table([
       ["Object", "name", (v) => v.name], ["Value", "prose mono", (v) => v.display],
-      ["Type", "minor muted", (v) => v.type], ["Instance", "minor mono muted", (v) => v.instance ?? v.oid],
+      ["Type", "minor muted", (v) => v.type], ["Instance", "minor mono muted", (v) => v.instance ?? v.oid ?? v.element],
     ], values, "The table has no rows."));
   }, { once: true });
   return h("li", {}, details);

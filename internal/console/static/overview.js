@@ -50,9 +50,11 @@ function card(title, aside, key, verb, total, ...figures) {
 
 const figure = (label, value, key, tone) => h("div", { class: "figure " + tone }, label, h("b", {}, value), chart(key, tone));
 
-const input = (o) => card("SNMP", "traps and polls", "input", "coming in", o.datagrams.total + o.polls.total,
+const input = (o) => card(o.flows ? "Input" : "SNMP", o.flows ? "traps, polls and flows" : "traps and polls", "input", "coming in",
+  o.datagrams.total + o.polls.total + (o.flows?.total ?? 0),
   figure("Traps", rate(pace("datagrams")).join(""), "datagrams", "idle"),
-  figure("Polls", rate(pace("polls")).join(""), "polls", "idle"));
+  figure("Polls", rate(pace("polls")).join(""), "polls", "idle"),
+  o.flows && figure("Flows", rate(pace("flows")).join(""), "flows", "idle"));
 
 function stage(o, s) {
   const verb = { ingest: "stored", shaper: "shaped", egress: "exported" }[s.name];

@@ -26,6 +26,13 @@ const (
 	ContextOptions = "options"
 )
 
+// The values of Rules.Kinds.
+const (
+	Polls         = "polls"
+	Notifications = "notifications"
+	Flows         = "flows"
+)
+
 // Options says what one collector gets.
 type Options struct {
 	Form    string
@@ -45,6 +52,7 @@ type Options struct {
 
 // Rules select observations and objects (RFC 8038 section 10).
 type Rules struct {
+	Kinds                  []string
 	Objects, Notifications Subtrees
 	Devices                Networks
 	Contexts               []string

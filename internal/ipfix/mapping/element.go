@@ -99,6 +99,22 @@ type Element struct {
 	Object     oid.OID
 	Type       Type
 	Name       string
+	Way        Way
+}
+
+// Way tells apart the two elements that a port's object has on a flow.
+type Way string
+
+// The ways, as the mapping file spells them.
+const (
+	NoWay   Way = ""
+	Ingress Way = "ingress"
+	Egress  Way = "egress"
+)
+
+// WayOf returns the way of the port that one of IANA's elements names.
+func WayOf(element ipfix.Element) Way {
+	return map[ipfix.Element]Way{ipfix.IngressInterface: Ingress, ipfix.EgressInterface: Egress}[element]
 }
 
 // Field returns the element's field specifier.

@@ -25,6 +25,7 @@ type Mapping struct {
 	Elements []*Element
 
 	byObject map[oid.OID]*Element
+	onFlows  map[Way]map[oid.OID]*Element
 	names    map[string]bool // in lower case, as pmacct compares them
 	numbers  map[ipfix.Element]bool
 	highest  ipfix.Element
@@ -32,6 +33,7 @@ type Mapping struct {
 
 func newMapping(enterprise uint32) *Mapping {
 	m := &Mapping{Enterprise: enterprise, byObject: map[oid.OID]*Element{}, names: map[string]bool{}, numbers: map[ipfix.Element]bool{}}
+	m.onFlows = map[Way]map[oid.OID]*Element{NoWay: m.byObject, Ingress: {}, Egress: {}}
 	for _, e := range standardElements() {
 		m.byObject[e.Object] = e
 	}
@@ -56,6 +58,9 @@ func commonElements() []*Element {
 
 // Element returns an object's element, or nil.
 func (m *Mapping) Element(object oid.OID) *Element { return m.byObject[object] }
+
+// ElementOn is Element for an object of the port by which a flow came in or went out.
+func (m *Mapping) ElementOn(object oid.OID, way Way) *Element { return m.onFlows[way][object] }
 
 // Load reads a mapping file.
 func Load(path string) (*Mapping, error) {
@@ -105,10 +110,10 @@ func Parse(path string, data []byte) (*Mapping, error) {
 	return m, nil
 }
 
-// firstWords stops at five, which is one more than a line may have.
+// firstWords stops at six, which is one more than a line may have.
 func firstWords(line string) (words []string) {
 	for word := range strings.FieldsSeq(line) {
-		if words = append(words, word); len(words) == 5 {
+		if words = append(words, word); len(words) == 6 {
 			break
 		}
 	}
@@ -121,18 +126,21 @@ func validEnterprise(n uint64) bool { return n > 0 && n < 1<<32 && n != ipfix.Re
 var plainName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_]{0,127}$`)
 
 func (m *Mapping) parseElement(words []string) error {
-	if len(words) != 4 {
-		return errors.New("must have a number, an OID, a type and a name")
+	way := NoWay
+	if len(words) == 5 && m.onFlows[Way(words[4])] != nil {
+		way = Way(words[4])
+	} else if len(words) != 4 {
+		return errors.New("must have a number, an OID, a type and a name, and then at most the word ingress or egress")
 	}
 	number, err := strconv.ParseUint(words[0], 10, 15)
 	if err != nil || number == 0 {
 		return fmt.Errorf("%q is not a number from 1 to %d", words[0], ipfix.MaxElement)
 	}
-	e := &Element{Number: ipfix.Element(number), Enterprise: m.Enterprise, Type: Type(words[2]), Name: words[3]}
+	e := &Element{Number: ipfix.Element(number), Enterprise: m.Enterprise, Type: Type(words[2]), Name: words[3], Way: way}
 	if e.Object, err = oid.Parse(words[1]); err != nil {
 		return err
 	}
-	switch {
+	switch taken := m.ElementOn(e.Object, way); {
 	case e.Type.Encoding().Length == 0:
 		return fmt.Errorf("%q is not a type; use integer, unsigned, gauge, timeticks, counter32, counter64, ipaddress, octets, text or oid", e.Type)
 	case !plainName.MatchString(e.Name):
@@ -140,8 +148,8 @@ func (m *Mapping) parseElement(words []string) error {
 	case m.numbers[e.Number]:
 		return fmt.Errorf("the number %d is already taken", e.Number)
 	// A line may take ifName or ifDescr from IANA's elements, which nfacctd shows only in hex.
-	case m.byObject[e.Object] != nil && (m.byObject[e.Object].Enterprise != 0 || e.Object == IfIndex):
-		return fmt.Errorf("%s is already the element %s", e.Object, m.byObject[e.Object].Name)
+	case taken != nil && (taken.Enterprise != 0 || e.Object == IfIndex):
+		return fmt.Errorf("%s is already the element %s", e.Object, taken.Name)
 	case m.names[strings.ToLower(e.Name)]:
 		return fmt.Errorf("the name %s is already taken", e.Name)
 	}
@@ -151,5 +159,5 @@ func (m *Mapping) parseElement(words []string) error {
 
 func (m *Mapping) insert(e *Element) {
 	m.Elements, m.highest = append(m.Elements, e), max(m.highest, e.Number)
-	m.byObject[e.Object], m.names[strings.ToLower(e.Name)], m.numbers[e.Number] = e, true, true
+	m.onFlows[e.Way][e.Object], m.names[strings.ToLower(e.Name)], m.numbers[e.Number] = e, true, true
 }

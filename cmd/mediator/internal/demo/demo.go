@@ -13,6 +13,7 @@ import (
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/secret"
 	"github.com/mibflow/mibflow/internal/simulate"
+	"github.com/mibflow/mibflow/internal/simulate/netflow"
 	"github.com/mibflow/mibflow/internal/simulate/notify"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/snmp/usm"
@@ -33,6 +34,8 @@ credentials:
   legacy: {version: 2c, community: ` + community + `}
   ops: {version: 3, user: ops, auth: SHA-256, auth_password: ` + password + `, priv: AES, priv_password: ` + password + `}
 traps: {listen: [%q], credentials: [legacy, ops]}
+flows: {listen: ["127.0.0.1:0"]}
+annotate: [sysName, ifName, ifAlias]
 profiles:
   ports: {interval: 30s, objects: [ifDescr, ifOperStatus, ifHCInOctets, ifHCOutOctets]}
   neighbours: {interval: 30s, objects: [ospfNbrRtrId, ospfNbrState]}
@@ -108,9 +111,9 @@ func (n *Network) Banner(http, traps netip.AddrPort) string {
 	if http.IsValid() {
 		console = "http://" + http.String()
 	}
-	return fmt.Sprintf(`mibflow demo: SNMP in, through JetStream, IPFIX out. Ctrl-C stops it.
+	return fmt.Sprintf(`mibflow demo: SNMP and NetFlow in, through JetStream, IPFIX out. Ctrl-C stops it.
 
-  Router    core1 at %s, SNMPv3, with the OSPF instances ospf1 and ospf2
+  Router    core1 at %s, SNMPv3 and NetFlow v9, with the OSPF instances ospf1 and ospf2
   Switch    access1 at %s, SNMPv2c
   Console   %s
   Your trap snmptrap -v2c -c %s %s '' 1.3.6.1.6.3.1.1.5.1
@@ -118,6 +121,20 @@ func (n *Network) Banner(http, traps netip.AddrPort) string {
 These are the IPFIX records, as the built-in collector decodes them:
 
 `, n.routerAgent.Addr(), n.legacyAgent.Addr(), console, community, traps)
+}
+
+// Export sends one of the router's flows now and then, until ctx ends.
+func (n *Network) Export(ctx context.Context, to netip.AddrPort) error {
+	select {
+	case <-ctx.Done():
+	case <-time.After(2500 * time.Millisecond): // after the first rows and traps
+	}
+	load := netflow.Load{
+		Exporter: netflow.Exporter{Version: netflow.V9, Ports: simulate.RouterPorts, Boot: simulate.Booted()},
+		To:       to, From: []netip.Addr{n.routerAgent.Addr().Addr()}, Rate: 1.0 / 12,
+	}
+	_, err := load.Run(ctx)
+	return err
 }
 
 // Flap takes links down and up, and sends their notifications, until ctx ends.

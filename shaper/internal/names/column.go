@@ -1,0 +1,121 @@
+package names
+
+import (
+	"cmp"
+	"encoding/binary"
+	"maps"
+	"slices"
+	"sort"
+	"strings"
+
+	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/oid"
+)
+
+// Value is one instance of an object.
+type Value struct {
+	Type batch.Type
+	Data string // as IPFIX encodes it
+}
+
+// column has one object's instances. A large fleet has millions, so they share one string.
+type column struct {
+	// packed has, in the order of their suffixes' octets: the suffix's size in
+	// two octets, the suffix, the type in one, and the data.
+	packed string
+	starts []uint32
+	read   []int64 // when each was last read, in milliseconds since 1970
+	// pending has the changes that commit is yet to make. A value without a type is a removal.
+	pending []instance
+}
+
+type instance struct {
+	suffix oid.Suffix
+	Value
+	read int64
+}
+
+// perInstance is what an instance takes beside its part of packed.
+const perInstance = 12
+
+func (c *column) size() int { return len(c.packed) + perInstance*len(c.starts) }
+
+func (c *column) suffix(i int) oid.Suffix {
+	rest := c.packed[c.starts[i]:]
+	return oid.Suffix(rest[2 : 2+int(rest[0])<<8+int(rest[1])])
+}
+
+func (c *column) at(i int) instance {
+	suffix, end := c.suffix(i), len(c.packed)
+	if i+1 < len(c.starts) {
+		end = int(c.starts[i+1])
+	}
+	rest := c.packed[int(c.starts[i])+2+len(suffix) : end]
+	return instance{suffix, Value{batch.Type(rest[0]), rest[1:]}, c.read[i]}
+}
+
+func (c *column) find(suffix oid.Suffix) (i int, found bool) {
+	if c == nil {
+		return 0, false
+	}
+	return sort.Find(len(c.starts), func(i int) int { return cmp.Compare(suffix, c.suffix(i)) })
+}
+
+// set notes a reading, unless a later one is known. The suffix must last until commit.
+func (c *column) set(suffix oid.Suffix, v Value, read int64) {
+	i, found := c.find(suffix)
+	switch {
+	case found && c.read[i] > read, !found && v.Type == 0:
+	case found && c.at(i).Value == v:
+		c.read[i] = read
+	default:
+		c.pending = append(c.pending, instance{suffix, Value{v.Type, strings.Clone(v.Data)}, read})
+	}
+}
+
+// commit makes the pending changes, and removes the instances that gone reports. New
+// ones get no more than room octets. It returns whether anything changed, and how many found no room.
+func (c *column) commit(room int, gone func(instance) bool) (changed bool, refused int) {
+	stays := func(i int) bool { return !gone(c.at(i)) }
+	first := 0
+	for first < len(c.starts) && stays(first) {
+		first++
+	}
+	if first == len(c.starts) && len(c.pending) == 0 {
+		return false, 0
+	}
+	all, before := map[oid.Suffix]instance{}, *c
+	for i := range c.starts {
+		if stays(i) {
+			all[c.suffix(i)] = c.at(i)
+		}
+	}
+	for _, in := range c.pending {
+		if old, known := all[in.suffix]; known {
+			room += old.size()
+		}
+		delete(all, in.suffix)
+		switch {
+		case in.Type == 0:
+		case in.size() > room:
+			refused++
+		default:
+			all[in.suffix], room = in, room-in.size()
+		}
+	}
+	c.pack(slices.SortedFunc(maps.Values(all), func(a, b instance) int { return cmp.Compare(a.suffix, b.suffix) }))
+	return c.packed != before.packed, refused
+}
+
+func (in instance) size() int { return 3 + len(in.suffix) + len(in.Data) + perInstance }
+
+func (c *column) pack(sorted []instance) {
+	var packed []byte
+	*c = column{starts: make([]uint32, len(sorted)), read: make([]int64, len(sorted))}
+	for i, in := range sorted {
+		c.starts[i], c.read[i] = uint32(len(packed)), in.read
+		packed = append(binary.BigEndian.AppendUint16(packed, uint16(len(in.suffix))), in.suffix...)
+		packed = append(append(packed, byte(in.Type)), in.Data...)
+	}
+	c.packed = string(packed)
+}

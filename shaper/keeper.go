@@ -1,0 +1,83 @@
+package shaper
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mibflow/mibflow/bus"
+)
+
+// writesAtOnce lets the writes for many devices share the wait for the disk.
+const writesAtOnce = 16
+
+// keeper keeps one topic of a partition's knowledge on the bus.
+type keeper struct {
+	lease *bus.Lease
+	topic string
+	log   *zap.Logger
+	// unsaved has the latest value of each key that could not be stored yet.
+	unsaved map[string][]byte
+	failed  time.Time
+}
+
+// load waits out a bus that can't be reached. It reports false if the lease ended first.
+func (k *keeper) load() (map[string][]byte, bool) {
+	for {
+		values, err := k.lease.Load(k.lease.Wanted, k.topic)
+		if err == nil {
+			return values, true
+		}
+		if k.lease.Wanted.Err() == nil {
+			k.log.Error("can't read what is known of a partition's devices, and will try again", zap.String("topic", k.topic), zap.Error(err))
+		}
+		if !pause(k.lease.Wanted, time.Second) {
+			return nil, false
+		}
+	}
+}
+
+// save reports whether all changes so far are stored. After a failure it lets a moment pass before it tries again.
+func (k *keeper) save(changes map[string][]byte) bool {
+	if k.unsaved == nil {
+		k.unsaved = map[string][]byte{}
+	}
+	maps.Copy(k.unsaved, changes)
+	if len(k.unsaved) == 0 || time.Since(k.failed) < time.Second {
+		return len(k.unsaved) == 0
+	}
+	keys := slices.Collect(maps.Keys(k.unsaved))
+	stored := make([]bool, len(keys))
+	writes, ctx := errgroup.WithContext(k.lease.Held)
+	writes.SetLimit(writesAtOnce)
+	for i, key := range keys {
+		writes.Go(func() error {
+			err := k.lease.Store(ctx, k.topic, key, k.unsaved[key])
+			stored[i] = err == nil
+			return err
+		})
+	}
+	if err := writes.Wait(); err != nil {
+		k.failed = time.Now()
+		k.log.Warn("can't store what is known of a partition's devices, and will try again", zap.String("topic", k.topic), zap.Error(err))
+	}
+	for i, key := range keys {
+		if stored[i] {
+			delete(k.unsaved, key)
+		}
+	}
+	return len(k.unsaved) == 0
+}
+
+// pause waits, and reports whether ctx is still live.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+	return ctx.Err() == nil
+}

@@ -1,0 +1,125 @@
+package shaper
+
+import (
+	"encoding/json"
+	"net/netip"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/shaper/internal/annotate"
+	"github.com/mibflow/mibflow/shaper/internal/names"
+)
+
+// namesOctets bounds the annotated values of all partitions.
+const namesOctets = 128 << 20
+
+// known is what a partition's two workers share: the values that annotations are made of.
+type known struct {
+	mu    sync.Mutex
+	store *names.Store // nil until there are annotations
+	// saving keeps two writes of one device in order.
+	saving sync.Mutex
+	keeper keeper
+}
+
+// notes is one worker's way to annotate. Its methods do nothing on nil.
+type notes struct {
+	*known
+	annotator *annotate.Annotator
+	refused   int
+}
+
+// notesFor returns the notes for the present rules: the last ones, unless a reload has changed the rules.
+// It reports false if the lease ended while the partition's values were being loaded.
+func (p *partition) notesFor(last *notes) (*notes, bool) {
+	rules := p.settings.Load().rules
+	switch {
+	case rules == nil:
+		return nil, true
+	case last != nil && last.annotator.Rules == rules:
+		return last, true
+	}
+	k := &p.known
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.store == nil {
+		values, live := k.keeper.load()
+		if !live {
+			return nil, false
+		}
+		k.store = names.New(namesOctets / p.bus.Partitions())
+		for key, value := range values {
+			if err := k.store.Restore(key, value); err != nil {
+				p.tel.Noisy.Warn("a device's stored annotations can't be read, so it has none until its next poll", zap.String("key", key), zap.Error(err))
+			}
+		}
+	}
+	return &notes{known: k, annotator: annotate.New(rules)}, true
+}
+
+func (n *notes) learn(parts []batch.Observation) {
+	if n == nil {
+		return
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if parts[0].Kind == batch.Notification {
+		n.store.Notice(&parts[0])
+	} else {
+		n.refused += n.store.Learn(parts, n.annotator.Sources)
+	}
+}
+
+func (n *notes) restarted(device netip.Addr, seen, boot int64) {
+	if n == nil {
+		return
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.store.Restarted(device, seen, boot)
+}
+
+// annotate adds only the configured name if the worker is blind.
+func (n *notes) annotate(s *batch.Shaped, blind bool) {
+	if n != nil {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		var view names.View
+		if !blind {
+			view = n.store.View(&s.Header)
+		}
+		n.annotator.Annotate(s, view)
+	}
+	s.Name = ""
+}
+
+// saveNotes counts what a worker has done, stores what it has learned, and asks ingest for what it has forgotten.
+// Traps must not wait for this, so what fails is left for the next time.
+func (p *partition) saveNotes(n *notes) {
+	if n == nil {
+		return
+	}
+	p.metrics.added.Add(float64(n.annotator.Added))
+	p.metrics.missed.Add(float64(n.annotator.Missed))
+	if n.refused > 0 {
+		p.metrics.unkept.Add(float64(n.refused))
+		p.tel.Noisy.Warn("annotated values were not kept, for want of room: annotate fewer or shorter columns", zap.Int("values", n.refused))
+	}
+	n.annotator.Added, n.annotator.Missed, n.refused = 0, 0, 0
+
+	n.saving.Lock()
+	defer n.saving.Unlock()
+	n.mu.Lock()
+	changes, rebooted := n.store.Changes(), n.store.Reboots()
+	n.mu.Unlock()
+	n.keeper.save(changes)
+	for _, device := range rebooted {
+		r := batch.Reboot{Device: device, Seen: time.Now()}
+		value, _ := json.Marshal(r)                      // plain fields can't fail
+		_ = p.bus.Remember(p.lease.Held, r.Key(), value) // without it, the names return with the next regular poll
+	}
+	p.metrics.reboots.Add(float64(len(rebooted)))
+}
