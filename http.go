@@ -3,11 +3,9 @@ package mibflow
 import (
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"net/netip"
 	"syscall"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -15,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/setup"
 )
 
 func (m *Mediator) serveHTTP() (stop func(), err error) {
@@ -22,42 +21,46 @@ func (m *Mediator) serveHTTP() (stop func(), err error) {
 	if address == "" {
 		return func() {}, nil
 	}
-	listener, err := net.Listen("tcp", address)
+	server := m.setup.HTTP
+	if server == nil {
+		server, err = setup.Serve(address, m.tel)
+	}
 	if errors.Is(err, syscall.EADDRINUSE) && address == config.DefaultHTTP {
 		m.tel.Log.Warn("the default HTTP port is taken, so another is used; set http.listen to choose one")
-		listener, err = net.Listen("tcp", "127.0.0.1:0")
+		server, err = setup.Serve("127.0.0.1:0", m.tel)
 	}
 	if err != nil {
 		return func() {}, fmt.Errorf("http.listen: %w", err)
 	}
-	bound := listener.Addr().(*net.TCPAddr).AddrPort()
-	m.address = netip.AddrPortFrom(bound.Addr().Unmap(), bound.Port())
-	server := &http.Server{
-		Handler: m.routes(bound.Addr()), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
-		MaxHeaderBytes: 64 << 10, ErrorLog: zap.NewStdLog(m.tel.Noisy),
-	}
-	go func() {
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			m.tel.Log.Error("the HTTP server stopped", zap.Error(err))
-		}
-	}()
+	m.address = server.Address
+	server.Handle(m.routes(m.address.Addr()))
 	m.tel.Log.Info("serving HTTP", zap.String("address", "http://"+m.address.String()))
-	return func() { server.Close() }, nil
+	return server.Close, nil
+}
+
+// unready says why traffic should go to another node, if it should.
+func (m *Mediator) unready() string {
+	open, room := m.intake()
+	switch {
+	case m.stopping.Load(), !open && !m.serving.Load():
+		return "starting or stopping"
+	case open && !room:
+		return "the queue for the bus is full"
+	case !open && !m.bus.Connected(): // a node that receives is of use without the bus
+		return "the bus can't be reached"
+	}
+	return ""
 }
 
 func (m *Mediator) routes(listener netip.Addr) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/", m.console.Handler(listener))
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		switch {
-		case !m.serving.Load():
-			http.Error(w, "starting or stopping", http.StatusServiceUnavailable)
-		case !m.bus.Connected():
-			http.Error(w, "the bus can't be reached", http.StatusServiceUnavailable)
-		default:
-			fmt.Fprintln(w, "ok")
+		if why := m.unready(); why != "" {
+			http.Error(w, why, http.StatusServiceUnavailable)
+			return
 		}
+		fmt.Fprintln(w, "ok")
 	})
 	// These are not among the mediator's own, since a program that embeds it has them already.
 	process := prometheus.NewRegistry()

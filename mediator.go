@@ -59,6 +59,8 @@ type Mediator struct {
 	address     netip.AddrPort // of the HTTP server, once ready is closed
 	// serving is true from when the stages have started until the drain begins.
 	serving atomic.Bool
+	// starting is true while Run waits for an external bus, and stopping from when it is asked to stop.
+	starting, stopping atomic.Bool
 }
 
 var errNotMade = errors.New("the Mediator must come from New")

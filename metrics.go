@@ -15,15 +15,15 @@ const measureTimeout = 3 * time.Second
 
 // measure brings the gauges that are too costly to keep current up to date.
 func (m *Mediator) measure(ctx context.Context) {
+	if open, _ := m.intake(); open || m.ingest != nil && m.serving.Load() {
+		m.ingest.Measure()
+	}
 	if !m.serving.Load() {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, measureTimeout)
 	defer cancel()
 	m.bus.Measure(ctx)
-	if m.ingest != nil {
-		m.ingest.Measure()
-	}
 }
 
 // register gives the program's registry the metrics, or takes over from a mediator that has stopped.

@@ -74,7 +74,7 @@ func (m *Mediator) Reload() error {
 	r := &m.reloads
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !m.serving.Load() {
+	if !m.serving.Load() && !m.starting.Load() {
 		return errors.New("the mediator is not running")
 	}
 	if err := m.reload(); err != nil {
@@ -112,6 +112,7 @@ func (m *Mediator) reload() error {
 			return err
 		}
 	}
+	m.bus.Reload(c)
 	if m.shaper != nil {
 		m.shaper.Reload(c)
 	}

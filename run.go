@@ -1,6 +1,7 @@
 package mibflow
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -12,8 +13,8 @@ import (
 	"github.com/mibflow/mibflow/internal/setup"
 )
 
-// Run serves until ctx ends or a stage fails, and then drains: it stops taking
-// input, and delivers what it has for up to drain_timeout. The rest stays on the
+// Run serves until ctx ends or a stage fails, and then drains: after stop_delay it stops
+// taking input, and delivers what it has for up to drain_timeout. The rest stays on the
 // bus for the next run. It returns nil after a stop that ctx asked for.
 func (m *Mediator) Run(ctx context.Context) error {
 	if err := m.check(ctx); err != nil {
@@ -32,6 +33,8 @@ func (m *Mediator) Run(ctx context.Context) error {
 }
 
 func (m *Mediator) serve(ctx context.Context) error {
+	ctx, end := m.outlast(ctx)
+	defer end()
 	stopHTTP, err := m.start(ctx)
 	defer stopHTTP()
 	if err != nil && ctx.Err() != nil {
@@ -81,10 +84,13 @@ func (m *Mediator) start(ctx context.Context) (stopHTTP func(), err error) {
 			return stopHTTP, err
 		}
 	}
-	if err = m.bus.Open(ctx); err != nil {
-		return stopHTTP, err
+	ctx, giveUp := context.WithCancel(ctx)
+	defer giveUp()
+	settle := m.whileStarting(ctx, giveUp)
+	if err = m.bus.Open(ctx); err == nil {
+		err = m.bus.Answer(m.console.Answer)
 	}
-	if err = m.bus.Answer(m.console.Answer); err == nil && embedded {
+	if err == nil && embedded {
 		stopHTTP, err = m.serveHTTP()
 	}
 	if err == nil && m.egress != nil {
@@ -93,10 +99,43 @@ func (m *Mediator) start(ctx context.Context) (stopHTTP func(), err error) {
 	if err == nil && m.ingest != nil {
 		err = m.ingest.Start(ctx)
 	}
-	if err != nil {
+	if err = cmp.Or(settle(), err); err != nil {
+		if m.ingest != nil {
+			m.ingest.Abandon()
+		}
 		m.bus.Close()
 	}
 	return stopHTTP, err
+}
+
+// busPatience is how long ingest waits for an external bus before it receives without. One
+// that is there takes less, so a wrong password ends the start before the node is ever ready.
+const busPatience = time.Second
+
+// whileStarting does what can't wait for a late bus: it receives, and it reloads, since the bus
+// may come with another password. settle ends that, and gives the error of a socket that did not open.
+func (m *Mediator) whileStarting(ctx context.Context, giveUp func()) (settle func() error) {
+	if m.config.Load().Bus.Embedded() {
+		return idle
+	}
+	m.starting.Store(true)
+	stop := launch(func() {}, func(waiting context.Context) error {
+		if sleep(waiting, busPatience, ctx.Done()); waiting.Err() == nil && ctx.Err() == nil && m.ingest != nil {
+			if err := m.ingest.Receive(ctx); err != nil {
+				giveUp()
+				return err
+			}
+		}
+		m.watchFiles(waiting)
+		return nil
+	})
+	return func() error {
+		err := stop()
+		m.reloads.mu.Lock() // one that has begun ends before the stages start
+		defer m.reloads.mu.Unlock()
+		m.starting.Store(false)
+		return err
+	}
 }
 
 // drain stops the intake first, and each later stage once it has passed on what

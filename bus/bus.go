@@ -48,6 +48,8 @@ type Bus struct {
 	server *embedded // nil on an external bus
 	conn   *nats.Conn
 	js     jetstream.JetStream
+	logins logins
+	sought time.Time // when we first tried to connect
 
 	logs                   map[Stream][]*partitionLog
 	state, devices, leases jetstream.KeyValue
@@ -75,6 +77,7 @@ func New(c *config.Config, tel telemetry.Telemetry) *Bus {
 		lossLines: rate.NewLimiter(1, 1024),
 		readers:   map[*Reader]struct{}{}, held: map[Group]map[int]bool{},
 		failed: make(chan error, 1), urgent: make(chan struct{}, 1), stop: func() {},
+		logins:  logins{wanted: loginOf(c.Bus)},
 		members: members{rescan: make(chan struct{}, 1)},
 	}
 }

@@ -14,7 +14,14 @@ import (
 	"github.com/mibflow/mibflow/internal/config"
 )
 
+// longWait is how long a start must have waited for the bus before a refused password no longer ends it.
+// By then ingest may hold traps, and the new password may be on its way.
+const longWait = 3 * time.Second
+
 func (b *Bus) connect() error {
+	if b.sought.IsZero() {
+		b.sought = time.Now()
+	}
 	options := []nats.Option{
 		nats.Name("mediator " + b.node),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
@@ -42,7 +49,7 @@ func (b *Bus) connect() error {
 	switch {
 	case errors.As(err, &badURL):
 		return permanent("bus.url is not a list of URLs") // the error itself would quote a password
-	case errors.Is(err, nats.ErrAuthorization), errors.As(err, &badCertificate), errors.Is(err, nats.ErrSecureConnWanted):
+	case errors.Is(err, nats.ErrAuthorization) && time.Since(b.sought) < longWait, errors.As(err, &badCertificate), errors.Is(err, nats.ErrSecureConnWanted):
 		return permanent("connecting to NATS: %w", err)
 	case err != nil:
 		return fmt.Errorf("connecting to NATS: %w", err)
@@ -51,6 +58,7 @@ func (b *Bus) connect() error {
 		conn.Close()
 		return err
 	}
+	b.logins.accept()
 	b.conn = conn
 	b.js, err = jetstream.New(conn)
 	return err
@@ -71,6 +79,7 @@ func (b *Bus) externalOptions() ([]nats.Option, error) {
 			}
 		}),
 		nats.ReconnectHandler(func(c *nats.Conn) {
+			b.logins.accept()
 			b.tel.Noisy.Info("reconnected to NATS", zap.String("server", c.ConnectedAddr()))
 			if err := checkVersion(c); err != nil {
 				b.fail(err)
@@ -79,10 +88,13 @@ func (b *Bus) externalOptions() ([]nats.Option, error) {
 		}),
 	}
 	if b.config.User != "" {
-		options = append(options, nats.UserInfo(b.config.User, b.config.Password.Reveal()))
+		options = append(options, nats.UserInfoHandler(func() (string, string) {
+			l := b.logins.offer()
+			return l.user, l.password
+		}))
 	}
 	if !b.config.Token.Empty() {
-		options = append(options, nats.Token(b.config.Token.Reveal()))
+		options = append(options, nats.TokenHandler(func() string { return b.logins.offer().token }))
 	}
 	if b.config.CredentialsFile != "" {
 		options = append(options, nats.UserCredentials(string(b.config.CredentialsFile)))

@@ -5,12 +5,12 @@ package ingest
 
 import (
 	"context"
+	"fmt"
 	"net/netip"
 	"sync"
 	"time"
 
 	"go.uber.org/zap"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -40,6 +40,7 @@ type Ingest struct {
 	flows              *flows.Server
 	scheduler          *schedule.Scheduler
 	queued             prometheus.Gauge
+	intake             intake
 	unfollow           context.CancelFunc
 }
 
@@ -52,7 +53,7 @@ func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) *Ingest {
 		o.NameBy(func(device netip.Addr) string { return inv.Current().NameOf(device) })
 	}
 	return &Ingest{
-		bus: b, tel: tel, directory: directory, inventory: inv, sources: sources.New(b, inv, tel), outbox: out, flowOutbox: flowOut,
+		bus: b, tel: tel, unfollow: func() {}, directory: directory, inventory: inv, sources: sources.New(b, inv, tel), outbox: out, flowOutbox: flowOut,
 		queued:    tel.Gauge("ingest_queued_observations", "Observations in memory, on their way to the bus.").WithLabelValues(),
 		flows:     flows.New(flows.Dependencies{Fleet: inv.Current, Outbox: flowOut, EngineID: directory.AppendEngineID}, tel),
 		traps:     traps.New(traps.Dependencies{Fleet: inv.Current, Outbox: out, Directory: directory}, tel),
@@ -60,18 +61,13 @@ func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) *Ingest {
 	}
 }
 
-// Start binds the sockets, and reads from the open bus what it needs to
-// answer on them. Run must follow.
+// Start reads from the open bus what it needs to answer on the sockets, and opens
+// them unless Receive has. Run must follow, or Abandon after an error.
 func (in *Ingest) Start(ctx context.Context) (err error) {
 	c := in.inventory.Current().Config
 	following, unfollow := context.WithCancel(context.WithoutCancel(ctx))
 	in.unfollow = unfollow
 	defer context.AfterFunc(ctx, unfollow)()
-	defer func() {
-		if err != nil {
-			in.close()
-		}
-	}()
 	var engine usm.Engine
 	for {
 		if engine, err = traps.LocalEngine(ctx, in.bus, c); err == nil {
@@ -86,11 +82,15 @@ func (in *Ingest) Start(ctx context.Context) (err error) {
 		time.Sleep(200 * time.Millisecond)
 	}
 	in.sources.Load(ctx)
-	in.inventory.ResolveFirst(ctx)
-	if err := in.traps.Listen(engine); err != nil {
+	in.traps.SetEngine(engine)
+	if err := in.receive(ctx, false); err != nil || !in.intake.early {
 		return err
 	}
-	return in.flows.Listen()
+	in.tel.Log.Info("the bus is there, and gets what was received without it", zap.String("engine_id", fmt.Sprintf("%x", engine.ID)))
+	in.inventory.ResolveFirst(ctx) // for the targets that were on the bus
+	in.outbox.Amend(in.relabel)
+	in.flowOutbox.Amend(in.relabel)
+	return nil
 }
 
 func (in *Ingest) close() {
@@ -114,19 +114,19 @@ func (in *Ingest) Run(ctx context.Context) error {
 	var publisher sync.WaitGroup
 	publisher.Go(func() { in.outbox.Run(publishing) })
 	publisher.Go(func() { in.flowOutbox.Run(publishing) })
-	intake, ctx := errgroup.WithContext(ctx)
-	intake.Go(func() error { return in.traps.Serve(ctx) })
-	intake.Go(func() error { return in.flows.Serve(ctx) })
+	defer context.AfterFunc(ctx, in.intake.stop)()
+	ctx = in.intake.life
+	var workers sync.WaitGroup
 	if !in.inventory.Current().Config.Bus.Embedded() {
-		intake.Go(func() error { in.traps.KeepEngine(ctx, in.bus); return nil })
+		workers.Go(func() { in.traps.KeepEngine(ctx, in.bus) })
 	}
-	intake.Go(func() error { in.inventory.Run(ctx); return nil })
-	intake.Go(func() error { in.sources.Run(ctx); return nil })
-	intake.Go(func() error { in.scheduler.Run(ctx); return nil })
+	workers.Go(func() { in.sources.Run(ctx) })
+	workers.Go(func() { in.scheduler.Run(ctx) })
 
 	<-ctx.Done()
 	defer time.AfterFunc(in.inventory.Current().Config.Drain/2, giveUp).Stop()
-	err := intake.Wait()
+	err := in.intake.finish()
+	workers.Wait()
 	in.outbox.Close()
 	in.flowOutbox.Close()
 	publisher.Wait()

@@ -31,6 +31,7 @@ type options struct {
 	listen, targets, collectors, profiles, mib []string
 	contexts, flows, flowNetworks, annotate    []string
 	interval, dataDir, logLevel                string
+	stopDelay                                  string
 	http                                       string
 	httpGiven                                  func() bool
 }
@@ -55,6 +56,7 @@ func (o *options) register(cmd *cobra.Command) {
 	f.StringArrayVar(&o.mib, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
 	f.StringVar(&o.dataDir, "data-dir", "", "the `FOLDER` of the embedded bus (default ./mediator-data)")
 	f.StringVar(&o.http, "http", config.DefaultHTTP, "the `ADDRESS` of the probes, metrics and console")
+	f.StringVar(&o.stopDelay, "stop-delay", "", "the `TIME` to go on receiving after SIGTERM, while a load balancer moves the traffic")
 	f.StringVar(&o.logLevel, "log-level", "", "the least severe `LEVEL` to log: debug, info, warn or error")
 	o.httpGiven = func() bool { return f.Changed("http") }
 	_ = cmd.MarkFlagFilename("config", "yaml", "yml") // these fail only for a flag that does not exist
@@ -83,6 +85,7 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 	}
 	var mistakes flagMistakes
 	mistakes.add("data-dir", config.Set(c, "data_dir", given(o.dataDir)...))
+	mistakes.add("stop-delay", config.Set(c, "stop_delay", given(o.stopDelay)...))
 	mistakes.add("mibs", config.Set(c, "mibs", o.mib...))
 	mistakes.add("log-level", config.Set(&c.Log, "level", given(o.logLevel)...))
 	if o.httpGiven() {

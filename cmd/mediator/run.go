@@ -24,7 +24,7 @@ func newRunCommand() *cobra.Command {
 
 Flags are enough for SNMPv1 and v2c; everything else needs a file. The file, and
 those that it names, are read again when they change and on SIGHUP. SIGTERM stops
-the intake and delivers what was received.`,
+the intake, after any stop delay, and delivers what was received.`,
 		Example: `  mediator run --community "$COMMUNITY" --target 192.0.2.1 --collector tcp://192.0.2.10:4739
   mediator run --community "$COMMUNITY" --listen udp://0.0.0.0:1162 --collector file://traps.ipfix
   mediator run --config mediator.yaml
@@ -39,7 +39,14 @@ the intake and delivers what was received.`,
 			if err != nil {
 				return err
 			}
-			m, err := newMediator(s, cmd.ErrOrStderr())
+			logAsConfigured(s, cmd.ErrOrStderr())
+			if address := s.Config.HTTP.Listen; address != "" {
+				// After an error the mediator tries again, and explains it.
+				if s.HTTP, err = setup.Serve(address, telemetry.New(s.Log)); err == nil {
+					defer s.HTTP.Close()
+				}
+			}
+			m, err := wire(s)
 			if err != nil {
 				return err
 			}
@@ -53,10 +60,18 @@ the intake and delivers what was received.`,
 
 // newMediator validates a configuration, and wires a mediator that logs as its log keys say.
 func newMediator(s *setup.Setup, logs io.Writer) (*mibflow.Mediator, error) {
+	logAsConfigured(s, logs)
+	return wire(s)
+}
+
+func logAsConfigured(s *setup.Setup, logs io.Writer) {
 	log, level := newLogger(s.Config.Log, logs)
 	s.Log, s.Version, s.Reloaded = log, buildVersion(), func(c *config.Config) { setLevel(level, c.Log) }
+}
+
+func wire(s *setup.Setup) (*mibflow.Mediator, error) {
 	if err := s.Validate(); err != nil {
-		s.OnFault(setup.LogFaults(telemetry.New(log).Noisy)) // they may be why a name is unknown
+		s.OnFault(setup.LogFaults(telemetry.New(s.Log).Noisy)) // they may be why a name is unknown
 		return nil, err
 	}
 	return mibflow.New((*mibflow.Config)(setup.Hide(s)), mibflow.Options{})

@@ -16,6 +16,7 @@ type Config struct {
 	DataDir      string                 `yaml:"data_dir" doc:"Where the embedded bus keeps its data."`
 	Node         string                 `yaml:"node" doc:"This process's name in the console. The default is the host name."`
 	Drain        time.Duration          `yaml:"drain_timeout" doc:"How long a shutdown may spend delivering what was received."`
+	StopDelay    time.Duration          `yaml:"stop_delay" doc:"How long a stopping node still receives after it has gone unready, so that a load balancer can move the traffic. It waits up to as long again while datagrams arrive."`
 	Log          Log                    `yaml:"log" doc:"Logging, to standard error."`
 	HTTP         HTTP                   `yaml:"http" doc:"Probes, metrics and the console."`
 	Bus          Bus                    `yaml:"bus" doc:"The JetStream bus between the stages."`

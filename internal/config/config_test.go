@@ -213,8 +213,11 @@ func TestOtherRolesNeedNoSNMPSecrets(t *testing.T) {
 func TestNeedRestart(t *testing.T) {
 	old := valid(t, "bus: {url: \"nats://192.0.2.5\", password: a}")
 	next := valid(t, "bus: {url: \"nats://192.0.2.5\", password: b, partitions: 4}\nlog: {level: debug}\npolling: {timeout: 1s}")
-	if got := NeedRestart(old, next); !slices.Equal(got, []string{"bus.partitions", "bus.password"}) || next.Polling.Timeout != time.Second {
+	if got := NeedRestart(old, next); !slices.Equal(got, []string{"bus.partitions"}) || next.Polling.Timeout != time.Second {
 		t.Error(got)
+	}
+	if got := NeedRestart(old, valid(t, "bus: {url: \"nats://192.0.2.5\", token: b}")); !slices.Equal(got, []string{"bus.password", "bus.token"}) {
+		t.Errorf("for another kind of login: %v", got)
 	}
 }
 

@@ -14,7 +14,12 @@ func NeedRestart(old, next *Config) (keys []string) {
 	note("node", old.Node != next.Node)
 	note("log.format", old.Log.Format != next.Log.Format)
 	note("http.listen", old.HTTP.Listen != next.HTTP.Listen)
-	before, after := reflect.ValueOf(old.Bus), reflect.ValueOf(next.Bus)
+	// A running bus takes up another login, but not another kind of login.
+	bus := next.Bus
+	if (bus.User == "") == (old.Bus.User == "") && bus.Token.Empty() == old.Bus.Token.Empty() {
+		bus.User, bus.Password, bus.Token = old.Bus.User, old.Bus.Password, old.Bus.Token
+	}
+	before, after := reflect.ValueOf(old.Bus), reflect.ValueOf(bus)
 	for _, k := range keysOf(before.Type()) {
 		note("bus."+k.name, !reflect.DeepEqual(before.FieldByIndex(k.Index).Interface(), after.FieldByIndex(k.Index).Interface()))
 	}

@@ -99,6 +99,7 @@ func (v *validator) validateProcess() {
 		v.fail("data_dir", "is required without bus.url")
 	}
 	v.atLeast("drain_timeout", v.Drain, time.Second)
+	v.atLeast("stop_delay", v.StopDelay, 0)
 	if v.HTTP.Listen != "" {
 		_, port, err := net.SplitHostPort(v.HTTP.Listen)
 		if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {

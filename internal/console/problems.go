@@ -42,7 +42,7 @@ func diagnose(c *cluster, phase Phase) []Problem {
 	case Starting:
 		// Collectors and devices have not been tried, so nothing can be said of them.
 		p.add(severityError, "bus", "Waiting for the bus",
-			"This node takes no traps, polls nothing and exports nothing until NATS answers and has a JetStream quorum. Check bus.url; the log has the error.")
+			"This node holds what it receives in memory, and polls and exports nothing, until NATS answers and has a JetStream quorum. Check bus.url; the log has the error.")
 	case Stopping:
 		p.add(severityWarning, "node", "This node is stopping", "It delivers what it has, and shows only itself.")
 	default:

@@ -29,6 +29,8 @@ type Setup struct {
 	Log      *zap.Logger
 	Version  string
 	Reloaded func(*config.Config)
+	// HTTP is set where the command has already opened http.listen.
+	HTTP *Server
 
 	mu     sync.Mutex
 	report func(mib.Fault)

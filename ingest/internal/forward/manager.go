@@ -134,6 +134,10 @@ func (m *manager) forgetMetrics() {
 }
 
 func (m *manager) send(ctx context.Context, q queued) (reason string, err error) {
+	// The manager knows the user only by our real engine ID.
+	for q.as.User != nil && m.forwarder.engine().Provisional && ctx.Err() == nil {
+		time.Sleep(100 * time.Millisecond)
+	}
 	if ctx.Err() != nil {
 		return dropStopped, nil
 	}

@@ -127,6 +127,9 @@ func (r *receiver) authenticate(data []byte) (reason, detail string) {
 		return "", ""
 	}
 	report := r.usm.Report(nil, m, keys, refusal, r.now)
+	if report != nil && r.usm.Engine.Provisional {
+		return dropBusUnavailable, "an SNMPv3 inform needs our engine ID, which is on the bus"
+	}
 	if report != nil && r.limiter.allowReport(r.now) {
 		r.reply(report, r.from)
 	}

@@ -29,7 +29,7 @@ func newRefusals(tel telemetry.Telemetry, dropped *prometheus.CounterVec) *refus
 		dropRateLimit:      "its device is over traps.rate_limit",
 		dropTooBig:         "its answer would be larger than its own msgMaxSize, or than a datagram",
 		dropStorm:          "its device is storming, and the last room on the bus is kept for the others",
-		dropBusUnavailable: "the bus is not keeping up, and the queue for it is full",
+		dropBusUnavailable: "the bus is away or not keeping up",
 
 		usm.UnsupportedLevel.Reason(): "its security level is not the one that its user has",
 		usm.NotInTimeWindow.Reason(): "it is stale: a replay, an inform whose sender has yet to learn our clock, or a trap whose sender's engineTime stands still " +

@@ -94,7 +94,7 @@ func newTrapRig(t testing.TB, more string) *trapRig {
 	r.inventory, r.bus = inventory.New(c, tel), &fakeBus{Bus: bus.New(c, tel)}
 	r.outbox = outbox.New(r.bus, tel)
 	s := New(Dependencies{Fleet: r.inventory.Current, Outbox: r.outbox, Directory: contexts.NewDirectory(trapStore{}, tel)}, tel)
-	s.setEngine(usm.Engine{ID: trapOurEngine, Boots: 5, Start: r.clock.Add(-1000 * time.Second)})
+	s.SetEngine(usm.Engine{ID: trapOurEngine, Boots: 5, Start: r.clock.Add(-1000 * time.Second)})
 	r.receiver = newReceiver(s.common, r)
 	return r
 }

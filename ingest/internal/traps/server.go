@@ -4,6 +4,7 @@ package traps
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"net/netip"
 	"sync/atomic"
@@ -43,7 +44,7 @@ type common struct {
 	Dependencies
 	tel      telemetry.Telemetry
 	metrics  metrics
-	security *atomic.Pointer[usm.Receiver] // set from Listen on
+	security *atomic.Pointer[usm.Receiver]
 	informs  *informs
 	limiter  *limiter
 	refusals *refusals.List
@@ -64,6 +65,7 @@ func New(d Dependencies, tel telemetry.Telemetry) *Server {
 	refused := newRefusals(tel, m.dropped)
 	d.Outbox.OnStorm(func(device netip.Addr) { refused.Add(device, dropStorm, "", time.Now()) })
 	security := new(atomic.Pointer[usm.Receiver])
+	security.Store(usm.NewReceiver(usm.Engine{ID: rand.Text(), Provisional: true}, d.Fleet().Config.Traps.MaxSources))
 	return &Server{common: common{
 		Dependencies: d, tel: tel, metrics: m, security: security,
 		forwarder: forward.New(d.Fleet, func() usm.Engine { return security.Load().Engine }, tel), forwardedInforms: newInforms(),
@@ -71,21 +73,25 @@ func New(d Dependencies, tel telemetry.Telemetry) *Server {
 	}}
 }
 
-// Listen binds the sockets, on which the server is this SNMPv3 engine. Close must follow.
-func (s *Server) Listen(engine usm.Engine) (err error) {
+// Listen binds the sockets. Until SetEngine, they refuse SNMPv3 informs. Close must follow.
+func (s *Server) Listen() (err error) {
 	c := &s.Fleet().Config.Traps
-	s.setEngine(engine)
+	engineID := zap.Skip()
+	if engine := s.security.Load().Engine; !engine.Provisional {
+		engineID = zap.String("engine_id", fmt.Sprintf("%x", engine.ID))
+	}
 	if s.sockets, err = udp.ListenAll(config.Addresses(c.Listen), int(c.ReceiveBuffer)); err != nil {
 		return fmt.Errorf("receiving traps %w", err)
 	}
 	for _, socket := range s.sockets {
 		s.tel.Log.Info("receiving traps", zap.String("address", "udp://"+socket.Address().String()),
-			zap.String("engine_id", fmt.Sprintf("%x", engine.ID)), zap.Stringer("receive_buffer", config.Size(socket.Buffer())))
+			engineID, zap.Stringer("receive_buffer", config.Size(socket.Buffer())))
 	}
 	return nil
 }
 
-func (s *Server) setEngine(engine usm.Engine) {
+// SetEngine sets the SNMPv3 engine that the server is.
+func (s *Server) SetEngine(engine usm.Engine) {
 	s.security.Store(usm.NewReceiver(engine, s.Fleet().Config.Traps.MaxSources))
 }
 
@@ -100,7 +106,7 @@ func (s *Server) KeepEngine(ctx context.Context, b State) {
 		running := s.security.Load().Engine
 		if agreed, err := agreeOnEngine(ctx, b, running); err == nil && agreed != running {
 			s.tel.Log.Info("another ingest node has started our SNMPv3 engine anew", zap.Int32("boots", agreed.Boots))
-			s.setEngine(agreed)
+			s.SetEngine(agreed)
 		}
 	}
 }

@@ -13,6 +13,8 @@ type Engine struct {
 	ID    string
 	Boots int32
 	Start time.Time // when its snmpEngineTime was zero
+	// Provisional marks a stand-in for an engine that is not known yet. No peer may learn of it.
+	Provisional bool
 }
 
 // Time returns snmpEngineTime.
