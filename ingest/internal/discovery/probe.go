@@ -55,7 +55,7 @@ func (p prober) order(known string) []string {
 // probe returns an error only if the sweep can't go on.
 func (p prober) probe(ctx context.Context, address netip.AddrPort, known string) (o outcome, err error) {
 	agent := &poll.Agent{Address: address, Pace: p.pace, Settings: poll.Settings{
-		Timeout: p.entry.Timeout, MaxRepetitions: p.entry.Target.MaxRepetitions, GetNextOnly: p.entry.Target.GetNextOnly,
+		Timeout: p.entry.Timeout, MaxRepetitions: p.entry.Target.MaxRepetitions, GetNextOnly: p.entry.Target.GetNextOnly, AnySource: p.entry.Target.AnySource,
 	}}
 	noV3 := false
 	for _, name := range p.order(known) {

@@ -99,7 +99,9 @@ func (inv *Inventory) rebuild(s *Settings) {
 		}
 		address := netip.AddrPortFrom(ip, t.Address.Port)
 		if i >= written && claimed.cover(inv.devices[i-written], address) {
-			inv.tel.Log.Debug("a device is already a target", zap.Stringer("address", address))
+			if !claimed[address] {
+				inv.tel.Noisy.Info("a discovered device is left out, since another of its addresses is a target", zap.Stringer("address", address))
+			}
 			continue
 		} else if inv.devices != nil {
 			claimed.add(t, address)

@@ -3,7 +3,6 @@ package listing
 import (
 	"encoding/pem"
 	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"strconv"
@@ -82,7 +81,7 @@ func TestNetBoxIsReadPageByPageFromItsOwnServer(t *testing.T) {
 func TestPrometheusGroupsOverTLS(t *testing.T) {
 	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		testenv.Equal(t, r.Header.Get("X-Prometheus-Refresh-Interval-Seconds"), "60")
-		io.WriteString(w, `[{"targets":["192.0.2.1","tcp://r2.example.net:1161","192.0.2.1:161","a b"],"labels":{"name":"all","__param_auth":"b"}},{"targets":null},
+		fmt.Fprint(w, `[{"targets":["192.0.2.1","tcp://r2.example.net:1161","192.0.2.1:161","a b"],"labels":{"name":"all","__param_auth":"b"}},{"targets":null},
 			{"targets":["r3"],"labels":{"__meta_netbox_name":"r3","__meta_netbox_primary_ip":"192.0.2.3","__param_auth":"public_v2"}}]`)
 	}))
 	defer server.Close()
@@ -113,7 +112,7 @@ func TestLessThanAWholeListIsAnErrorWithoutTheToken(t *testing.T) {
 				http.Error(w, r.Header.Get("Authorization"), http.StatusBadGateway)
 				return
 			}
-			io.WriteString(w, bodies[n])
+			fmt.Fprint(w, bodies[n])
 		}
 	}
 	const first = `{"count":2,"next":"/?offset=1","results":[{"id":1}]}`
@@ -136,7 +135,7 @@ func TestLessThanAWholeListIsAnErrorWithoutTheToken(t *testing.T) {
 		{"prometheus", "not JSON in this format", pages("[] []")},
 		{"prometheus", "was cut off", func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Length", "100")
-			io.WriteString(w, "[]")
+			fmt.Fprint(w, "[]")
 		}},
 		{"prometheus, timeout: 10ms", "no whole answer came within 10ms", func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }},
 		{"netbox", "which is not followed", http.RedirectHandler(elsewhere(t), http.StatusFound).ServeHTTP},

@@ -62,7 +62,7 @@ func (k *Keeper) Load(ctx context.Context) {
 	k.look(ctx, false)
 	for _, s := range k.sources {
 		// A restart may be meant to try a new secret. Only a sweep that found devices is too costly to repeat for that.
-		s.urgent = s.recipe.inventory != nil || len(s.list.Devices) == 0
+		s.urgent = s.inventory != nil || len(s.list.Devices) == 0
 	}
 }
 
