@@ -21,7 +21,7 @@ inventories:
 discovery:
 - {networks: [10.0.0.0/15, "2001:db8::/64", 224.0.0.0/24, 192.0.2.0/24]}
 - {credentials: [ops, opps]}
-- {networks: 192.0.2.0/24, credentials: [ops, a], target: {profiles: [sytem], context_engine_id: 8000000001}}
+- {networks: 192.0.2.0/24, credentials: [ops, a], target: {profiles: [systm], context_engine_id: 8000000001}}
 `)
 	mistakes(t, err, ":4: inventories[0].url: must not hold a user", `:5: inventories[1].name: "netbox" is taken`, ":6: inventories[2].token: has a space",
 		":7: inventories[3].format: is required", ":8: inventories[4].target.address: can't be given", ":8: inventories[4].url: must be a URL",

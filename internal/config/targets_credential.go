@@ -3,6 +3,8 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/mibflow/mibflow/internal/config/sheet"
 	"github.com/mibflow/mibflow/internal/secret"
@@ -19,8 +21,13 @@ func (r *sheetReader) chooseCredential(t *Target, row sheet.Row, path string) {
 		return
 	}
 	version, community, user := stated.Version, r.secretCell(row, sheet.Community, path), row.Cells[sheet.User]
-	if version == "" && community == "" && t.Credential == "" && user != "" {
-		version = "3"
+	ownUser := user != "" && (row.Cells[sheet.AuthPassword] != "" || row.Cells[sheet.Level] == "noAuthNoPriv")
+	if version == "" && community == "" && user != "" {
+		if ownUser || slices.ContainsFunc(slices.Collect(maps.Values(r.Credentials)), func(c *Credential) bool { return c.User == user }) {
+			version = "3"
+		} else {
+			r.warn(row.Line, sheet.User, "is ignored, since the row has no password and no credential has that user: add one to poll by SNMPv3")
+		}
 	}
 	switch named := r.Credentials[t.Credential]; {
 	case t.Credential != "" && community != "":
@@ -28,7 +35,7 @@ func (r *sheetReader) chooseCredential(t *Target, row sheet.Row, path string) {
 	case named != nil && version != "" && version != named.Version:
 		r.fail(path+".version", "is %s, but credential %s has version %s", version, named.Name, named.Version)
 	case t.Credential != "":
-	case version == "3" && user != "" && (row.Cells[sheet.AuthPassword] != "" || row.Cells[sheet.Level] == "noAuthNoPriv"):
+	case version == "3" && ownUser:
 		t.Credential = r.ownUser(row, path).Name
 	case version != "3" && community != "": // tools keep the community of a device that has moved to SNMPv3
 		t.Credential = r.ownCommunity(t, cmp.Or(version, "2c"), secret.New(community), path).Name

@@ -152,6 +152,7 @@ func TestAGuessThatCouldBeWrongIsToldOf(t *testing.T) {
 		"may be minutes": {text: "ip,Poll interval\n192.0.2.1,5\n", want: one + " 5s"},
 		"may be milliseconds: write the unit, as in 500ms (": {text: "ip,timeout\n192.0.2.1,500\nh,900\n", want: one + "\nh:161 v2c the-usual"},
 		`:3: "North" is polled as a host name`:               {text: "ip,rack\n192.0.2.1,\nNorth\n192.0.2.2,\n", want: one + "\nnorth:161 v2c the-usual\n192.0.2.2:161 v2c the-usual"},
+		"user: is ignored":                                   {text: "ip,SNMP user\n192.0.2.1,bob\n", want: one},
 		"every row was skipped":                              {text: "ip,active\n192.0.2.1,no\n", want: `2 skipped "192.0.2.1"`},
 	} {
 		e.warnings = []string{want}
@@ -166,6 +167,7 @@ func TestTheUsersOwnColumnsAreNotTakenForOurs(t *testing.T) {
 			"192.0.2.1,ann,TACACS,192.0.2.53,192.0.2.254,MPLS,External,down,Gi0/1,bob,2,ssh,no,1161\n",
 		want: "192.0.2.1:1161 v2c the-usual",
 	}.expect(t)
+	export{text: "host,credential,Community String\ndhcp,usual,stale\nsw1,,own\n", want: "dhcp:161 v2c the-usual\nsw1:161 v2c own"}.expect(t)
 }
 
 func TestColumnsAreMappedAndIgnored(t *testing.T) {
@@ -176,7 +178,7 @@ func TestColumnsAreMappedAndIgnored(t *testing.T) {
 		keys: withExport + "targets_columns: {Gerät: name, lo0: address, Port: ignore, Secret: community, Profile: ignore, Aus: disabled}",
 	}.expect(t)
 	for keys, want := range map[string]string{
-		"{Lo0: adress}":                 `mediator.yaml:3: targets_columns.Lo0: unknown meaning "adress"; did you mean address?`,
+		"{Lo0: addrss}":                 `mediator.yaml:3: targets_columns.Lo0: unknown meaning "addrss"; did you mean address?`,
 		"{Lo1: name, Profile: ignore}":  `devices:1: targets_columns names "Lo1", which is no column`,
 		"{Port: retries, Aus: retries}": "devices:1: columns 4 and 7 both give the retries",
 		"{Secret: interval}":            `devices:2: interval: "s3cret" is not a duration`,

@@ -64,3 +64,23 @@ func TestAGuessedCodePageIsToldOf(t *testing.T) {
 		t.Error(c.Warnings)
 	}
 }
+
+func FuzzTargetsFile(f *testing.F) {
+	for _, seed := range []string{
+		"192.0.2.1 # a\n#\n", "T\nName,IP,Port,Switch,Status\na,192.0.2.1/24,1,s,up\nTotal\n", "hostid;host;useip;dns;type\n1;h;0;d;2\n",
+		"ip,snmpver,authname,authpass,authlevel\n::1,3,u,p,2\n", "zabbix_export: {hosts: [{interfaces: [{type: SNMP}]}]}",
+	} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		c, err := load(t, AllRoles(), withExport, "devices", text)
+		if err != nil {
+			return
+		}
+		for _, target := range c.Targets {
+			if target.Address.Host == "" || c.Credentials[target.Credential] == nil {
+				t.Errorf("%+v was accepted", target)
+			}
+		}
+	})
+}

@@ -98,6 +98,7 @@ func TestABadWorkbookIsRefused(t *testing.T) {
 		"is an .xls workbook":         "\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
 		"limit of 128MiB unpacked":    huge.String(),
 		"XML elements outside":        withPart(t, good, "xl/sharedStrings.xml", "<sst>", "<si/>", 2_000_000, "</sst>"),
+		"limit of 2000000 rows":       withPart(t, good, worksheet, header, "<row/>", 2_000_000, first+end),
 		"100000 in a row":             withPart(t, good, worksheet, header+"<row>", "<c/>", 100_001, "</row>"+end),
 		"100 inside one another":      withPart(t, good, worksheet, header+first, "<a>", 100, end),
 		"1MiB for one value":          withPart(t, good, worksheet, header+first+"<row", ` a=""`, 1<<18, "/>"+end),

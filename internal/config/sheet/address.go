@@ -99,6 +99,8 @@ func (s *Sheet) addressOf(row []string, r *Row) string {
 		// A host's name stands in for a missing address only if it is likely to resolve.
 		standIn := n > 0 && (c.Key == Name || c.loose) && s.tool != libreNMS && !isIP(address)
 		switch {
+		case n == 0 && !s.byIP && address == "dhcp": // among host names, that is one
+			return address
 		case isPlaceholder(address), byName && (isIP(address) || standIn):
 		case !standIn:
 			return address

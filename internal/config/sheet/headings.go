@@ -178,7 +178,7 @@ func (s *Sheet) findTool() tool {
 		return libreNMS
 	case s.headed("objectsubtype") || s.headed("nodeid") && s.headed("caption"):
 		return solarWinds
-	case s.headed("useip", "interfaceuseip", "interfacesuseip", "interfaceid") || s.headed("hostid") && s.headed("host"):
+	case s.zabbixExport || s.headed("useip", "interfaceuseip", "interfacesuseip", "interfaceid") || s.headed("hostid") && s.headed("host"):
 		return zabbix
 	}
 	return noTool

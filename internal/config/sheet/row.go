@@ -83,7 +83,7 @@ func (s *Sheet) swallows(row []string) bool {
 func (s *Sheet) read(row []string, r *Row) {
 	address := s.addressOf(row, r)
 	name := s.nameOf(row, address)
-	if why := cmp.Or(s.noDevice(row, address, r), s.notPolled(row)); why != "" {
+	if why := cmp.Or(s.notPolled(row), s.noDevice(row, address, r)); why != "" {
 		r.Skipped, r.Doubt = fmt.Sprintf("%q: %s", cmp.Or(name, address, s.label(row)), why), ""
 		return
 	}

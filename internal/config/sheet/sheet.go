@@ -1,5 +1,5 @@
 // Package sheet reads a list of devices as a tool exported it, or as somebody
-// typed it: a CSV file, a workbook, or bare addresses. It finds out which column
+// typed it: a CSV file, a workbook, Zabbix's hosts, or bare addresses. It finds out which column
 // is what and which rows are devices, and leaves the values to its caller.
 package sheet
 
@@ -48,6 +48,8 @@ type Sheet struct {
 	addresses, names []int
 	// byIP says that most rows have an IP address.
 	byIP bool
+	// zabbixExport says that the rows were made of Zabbix's own format.
+	zabbixExport bool
 }
 
 // Open reads a file up to its first row. An error that has a line is a Note.
@@ -66,7 +68,12 @@ func Open(file string, o Options) (s *Sheet, err error) {
 		return nil, fmt.Errorf("%s is no workbook, so it has no worksheets: remove targets_worksheet", file)
 	default:
 		text, guessed := textfile.Decode(data)
-		if s = recognize(text, ",;\t|", o); s != nil {
+		if !zabbixExport.MatchString(text[:min(len(text), 200)]) {
+			s = recognize(text, ",;\t|", o)
+		} else if s, err = openZabbix(text, o); err != nil {
+			return nil, fmt.Errorf("%s %w", file, err)
+		}
+		if s != nil {
 			s.Guessed = guessed
 		}
 	}
@@ -108,6 +115,8 @@ func (s *Sheet) Exceeds(n int) bool {
 func (s *Sheet) Describe() string {
 	if s.Line == 0 {
 		return "a bare list of addresses"
+	} else if s.zabbixExport {
+		return "an export of Zabbix's hosts, so a number after the file's name counts hosts, not lines"
 	}
 	var used, ignored []string
 	for i, c := range s.Columns {

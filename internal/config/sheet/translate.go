@@ -29,11 +29,25 @@ func (s *Sheet) translate(row []string, r *Row) {
 			delete(r.Cells, key)
 		}
 	}
+	s.dropUnused(r.Cells)
 	for _, i := range s.ranked(isPassword) {
 		key := map[bool]string{true: AuthPassword, false: PrivPassword}[strings.Contains(fold(s.Columns[i].Heading), "auth")]
-		if isFalse(value(row, i)) && r.Cells[key] != "" && r.Cells[Version] == "3" && r.Cells["credential"] == "" {
+		if isFalse(value(row, i)) && r.Cells[key] != "" && r.Cells[Version] == "3" {
 			r.Mistake = fmt.Sprintf("its %s is a key, not a password: put the key in a credential, and name that in a credential column", key)
 		}
+	}
+}
+
+// dropUnused takes out the cells that say nothing of how this row is polled.
+func (s *Sheet) dropUnused(cells map[string]string) {
+	if cells[User] == "" || cells["credential"] != "" {
+		for _, key := range []string{User, Level, Auth, AuthPassword, Priv, PrivPassword} {
+			delete(cells, key)
+		}
+	}
+	// Somebody has added a credential to an export. Beside a column of our own, it would be a mistake.
+	if cells["credential"] != "" && !s.headed("community", "snmpcommunity") {
+		delete(cells, Community)
 	}
 }
 

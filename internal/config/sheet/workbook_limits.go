@@ -45,19 +45,19 @@ func measure(data []byte) error {
 	if !slices.ContainsFunc(archive.File, func(part *zip.File) bool { return strings.HasSuffix(part.Name, "workbook.xml") }) {
 		return errors.New("it is a zip file of something else")
 	}
-	var kept elementCount
+	var count xmlCount
 	for _, part := range archive.File {
-		if err := kept.add(part); err != nil {
+		if err := count.add(part); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// elementCount is of the XML elements outside the worksheets' rows.
-type elementCount int
+// xmlCount is of a workbook's rows, and of the elements outside them.
+type xmlCount struct{ rows, elements int }
 
-func (kept *elementCount) add(part *zip.File) error {
+func (n *xmlCount) add(part *zip.File) error {
 	content, err := part.Open()
 	if err != nil {
 		return err
@@ -67,7 +67,7 @@ func (kept *elementCount) add(part *zip.File) error {
 	tokens := xml.NewDecoder(input)
 	tokens.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	var open []string
-	for inRow := 0; *kept <= maxElements && inRow <= maxRowElements && len(open) <= maxDepth; {
+	for inRow := 0; n.rows <= maxLines && n.elements <= maxElements && inRow <= maxRowElements && len(open) <= maxDepth; {
 		input.N = maxToken
 		token, err := tokens.Token()
 		worksheet := len(open) > 0 && open[0] == "worksheet"
@@ -86,13 +86,14 @@ func (kept *elementCount) add(part *zip.File) error {
 			open = append(open, t.Name.Local)
 			switch {
 			case !worksheet || len(open) < 3 || open[2] != "row":
-				*kept++
+				n.elements++
 			case len(open) == 3:
-				inRow = 0
+				n.rows, inRow = n.rows+1, 0
 			default:
 				inRow++
 			}
 		}
 	}
-	return fmt.Errorf("%w of %d XML elements outside its rows, %d in a row, or %d inside one another", errTooLarge, maxElements, maxRowElements, maxDepth)
+	return fmt.Errorf("%w of %d rows, %d XML elements outside them, %d in a row, or %d inside one another",
+		errTooLarge, maxLines, maxElements, maxRowElements, maxDepth)
 }
