@@ -15,7 +15,7 @@ func (b *builder) shape(o *batch.Observation) *batch.Shaped {
 	b.group()
 	// The first row is kept for the scalars, which shaping the others may add to.
 	b.data, b.out = b.data[:0], batch.Shaped{Header: o.Header, Rows: append(b.out.Rows[:0], batch.Row{})}
-	if o.Kind == batch.Poll {
+	if o.Kind == batch.Poll || o.Kind == batch.Status {
 		b.emitTables()
 	} else {
 		b.emitNotification()

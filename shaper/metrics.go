@@ -39,7 +39,7 @@ func newMetrics(tel telemetry.Telemetry) metrics {
 	}
 	m.missing.WithLabelValues("records") // a series that starts at zero lets an alert see its first increase
 	m.missing.WithLabelValues("datagrams")
-	for kind := batch.Notification; kind < batch.Kinds; kind++ {
+	for kind := batch.Notification; kind < batch.Status; kind++ {
 		m.observations[kind] = tel.Observations("shaper").WithLabelValues(kind.String())
 	}
 	return m

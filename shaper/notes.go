@@ -61,7 +61,7 @@ func (p *partition) notesFor(last *notes) (*notes, bool) {
 }
 
 func (n *notes) learn(parts []batch.Observation) {
-	if n == nil {
+	if n == nil || parts[0].Kind == batch.Status {
 		return
 	}
 	n.mu.Lock()

@@ -33,6 +33,7 @@ type options struct {
 	interval, dataDir, logLevel                string
 	stopDelay                                  string
 	http                                       string
+	pollStatus                                 bool
 	httpGiven                                  func() bool
 }
 
@@ -53,6 +54,7 @@ func (o *options) register(cmd *cobra.Command) {
 	f.StringSliceVar(&o.contexts, "contexts", nil, "the `CONTEXTS` that --target polls, or discover for all that it lists (default only the default one)")
 	f.StringVar(&o.interval, "interval", "", "the `TIME` between polls of --target, in place of each profile's own")
 	f.StringVar(&o.form, "form", content.FormRow, "the `FORM` that --collector gets: row, table or indexed")
+	f.BoolVar(&o.pollStatus, "poll-status", false, "tell --collector how each poll ended: complete, partial or failed")
 	f.StringArrayVar(&o.mib, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
 	f.StringVar(&o.dataDir, "data-dir", "", "the `FOLDER` of the embedded bus (default ./mediator-data)")
 	f.StringVar(&o.http, "http", config.DefaultHTTP, "the `ADDRESS` of the probes, metrics and console")
@@ -102,7 +104,11 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 		}
 		collector := config.NewCollector(name, url)
 		mistakes.add("form", config.Set(collector, "form", o.form))
+		collector.PollStatus = o.pollStatus
 		c.Collectors = append(c.Collectors, collector)
+	}
+	if o.pollStatus && o.file != "" && len(o.collectors) == 0 {
+		mistakes.add("poll-status", errors.New("is for --collector; in a file, give the collector poll_status: true"))
 	}
 	if o.file == "" && len(o.collectors) == 0 {
 		mistakes.add("collector", errors.New("is required, such as tcp://192.0.2.10:4739 or file://rows.ipfix"))

@@ -15,7 +15,7 @@ import (
 
 const (
 	version1 = 1
-	version2 = 2 // adds annotations and flows
+	version2 = 2 // adds annotations, flows and the status of polls
 	preamble = 6 // version, content, and a 32-bit count
 
 	contentObservations = 'O'
@@ -36,14 +36,17 @@ const (
 	Annotation Kind = 3
 	// Flow is one datagram of NetFlow or IPFIX.
 	Flow Kind = 4
+	// Status says how a poll ended, and has its ID. It is always Continued, even
+	// where the poll gave nothing, so that it counts as no observation of its own.
+	Status Kind = 5
 
 	// Kinds is above every kind.
-	Kinds = 5
+	Kinds = 6
 )
 
 // String returns the kind as a metric label.
 func (k Kind) String() string {
-	return [Kinds]string{Notification: "notification", Poll: "poll", Annotation: "annotation", Flow: "flow"}[k]
+	return [Kinds]string{Notification: "notification", Poll: "poll", Annotation: "annotation", Flow: "flow", Status: "status"}[k]
 }
 
 // Header says whose data an observation is, and when it was made.

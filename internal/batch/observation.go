@@ -105,10 +105,10 @@ func (d *ObservationReader) Reset(message []byte) {
 // Err returns why Next stopped before the end of the message.
 func (d *ObservationReader) Err() error { return d.r.err }
 
-// Continues reports whether the next observation is a later part of the one with an ID.
+// Continues reports whether the next observation is a later part of the one with an ID, and not its Status.
 func (d *ObservationReader) Continues(id uint64) bool {
 	peek := d.r
-	return peek.fixed(2)&flagContinued != 0 && peek.fixed(8) == id
+	return Kind(peek.fixed(1)) != Status && peek.fixed(1)&flagContinued != 0 && peek.fixed(8) == id
 }
 
 // Next reads the next observation into o, reusing o's slices.

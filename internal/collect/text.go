@@ -112,6 +112,8 @@ func titleOf(r *Record, s *sorted) (title, style string) {
 		return "options", faint
 	case IsFlow(r):
 		return "flow", boldCyan
+	case r.Find("pollResult") != nil:
+		return "poll status", boldCyan
 	case len(s.scalars) > 0:
 		return "scalars", boldCyan
 	case len(r.Rows) > 0:

@@ -12,6 +12,7 @@ import (
 	"github.com/mibflow/mibflow/internal/ipfix/content"
 	"github.com/mibflow/mibflow/internal/ipfix/mapping"
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
+	"github.com/mibflow/mibflow/internal/mib"
 )
 
 // Collector is one destination of IPFIX.
@@ -23,6 +24,7 @@ type Collector struct {
 	ObservationDomain uint32 `yaml:"observation_domain" doc:"The observation domain of partition 0. Each other partition adds its number."`
 	MappingFile       Path   `yaml:"mapping_file" doc:"The element numbers of the mapped form, as mediator mapping keeps them."`
 	MeterFlows        bool   `yaml:"meter_flows" doc:"Export the flows of RTFM meters as ordinary flow records."`
+	PollStatus        bool   `yaml:"poll_status" doc:"After each poll, send a record that says whether it was complete, partial or failed, and why, and whether the device has rebooted."`
 	Include           Rules  `yaml:"include" doc:"Export only these. A list that is left out allows everything."`
 	Exclude           Rules  `yaml:"exclude" doc:"Never export these, whatever include says."`
 
@@ -76,11 +78,15 @@ func NewCollector(name, url string) *Collector {
 
 // Content returns what the encoder needs to know of a valid collector.
 func (c *Collector) Content() *content.Options {
-	return &content.Options{
+	o := &content.Options{
 		Form: c.Form, Context: c.Context, Mapping: c.Mapping, Include: c.Include.content(), Exclude: c.Exclude.content(),
-		MeterFlows: c.MeterFlows, TypeOptions: c.TypeOptions, Descriptions: c.Descriptions,
+		MeterFlows: c.MeterFlows, PollStatus: c.PollStatus, TypeOptions: c.TypeOptions, Descriptions: c.Descriptions,
 		MaxTemplates: c.MaxTemplates, TemplateRefresh: c.TemplateRefresh, Abandonable: c.SCTP.Lifetime > 0,
 	}
+	if c.PollStatus && len(o.Include.Objects) > 0 {
+		o.Include.Objects = append(o.Include.Objects, mib.PollStatus)
+	}
+	return o
 }
 
 func (r *Rules) content() content.Rules {

@@ -101,7 +101,7 @@ func (s *sampler) search(message []byte, viewers []*viewer, now time.Time) bool 
 // pick leaves the rows that match in picked, and returns how many records they make.
 func (s *sampler) pick(f *filter) (records int) {
 	o := &s.shaped
-	kind := [batch.Kinds]collect.Kind{batch.Notification: collect.Notification, batch.Poll: collect.Data, batch.Flow: kindFlow}[o.Kind]
+	kind := [batch.Kinds]collect.Kind{batch.Notification: collect.Notification, batch.Poll: collect.Data, batch.Status: collect.Data, batch.Flow: kindFlow}[o.Kind]
 	if f.kind != "" && f.kind != kind || f.network.IsValid() && !f.network.Contains(o.Device) {
 		return 0
 	}

@@ -76,7 +76,7 @@ func (e *Encoder) Encode(out *Output, message []byte, now time.Time) error {
 	e.planner.follow(e.Catalog())
 	for rest := out.observations; len(rest) > 0; {
 		parts := 1
-		for parts < len(rest) && rest[parts].Continued && rest[parts].ID == rest[0].ID {
+		for parts < len(rest) && rest[parts].Continued && rest[parts].ID == rest[0].ID && rest[parts].Kind == rest[0].Kind {
 			parts++
 		}
 		e.observation(rest[:parts])

@@ -13,8 +13,12 @@ import (
 func admits(c *content.Options, s *batch.Shaped) bool {
 	in, out := &c.Include, &c.Exclude
 	kind := [batch.Kinds]string{batch.Notification: content.Notifications, batch.Poll: content.Polls, batch.Flow: content.Flows}[s.Kind]
+	wanted := (len(in.Kinds) == 0 || slices.Contains(in.Kinds, kind)) && !slices.Contains(out.Kinds, kind)
+	if s.Kind == batch.Status {
+		wanted = c.PollStatus
+	}
 	switch {
-	case len(in.Kinds) > 0 && !slices.Contains(in.Kinds, kind), slices.Contains(out.Kinds, kind):
+	case !wanted:
 		return false
 	case len(in.Devices) > 0 && !in.Devices.Contain(s.Device), len(out.Devices) > 0 && out.Devices.Contain(s.Device):
 		return false

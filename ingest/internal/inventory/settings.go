@@ -27,7 +27,9 @@ type Settings struct {
 	// Named says that the targets' names are an annotation, and Whole is batch.Observation's for each profile.
 	Named bool
 	Whole map[string][]oid.OID
-	users map[string]*usm.User // by credential
+	// PollStatus says that a collector wants to know how each poll ended.
+	PollStatus bool
+	users      map[string]*usm.User // by credential
 
 	TrapUsers       usm.Users
 	trapCommunities map[string][]*config.Credential
@@ -46,6 +48,7 @@ func newSettings(c *config.Config, old *Settings) *Settings {
 		s.Plans[name] = poll.NewPlan(profile.Catalog, profile.Objects.OIDs())
 	}
 	s.planAnnotations()
+	s.PollStatus = slices.ContainsFunc(c.Collectors, func(to *config.Collector) bool { return to != nil && to.PollStatus })
 	s.Identity = poll.NewPlan(c.Catalog, []oid.OID{snmp.SysObjectID, snmp.SysName, snmp.EngineID})
 	for _, name := range s.AutoProfiles() {
 		s.AutoChoices += fmt.Sprintln(name, c.Profiles[name].SysObjectIDs, c.Profiles[name].Objects)

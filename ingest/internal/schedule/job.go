@@ -40,6 +40,7 @@ type job struct {
 	last     status.Poll
 	empty    bool // its last poll found none of the profile's objects
 	extra    extraPolls
+	uptime   lastUptime
 }
 
 func (d *device) startJob(profile string, c config.Context) *job {
@@ -114,6 +115,7 @@ func (d *device) begin(j *job) (t *task, slow bool) {
 		skipped = outbox.DropBusFull
 	default:
 		t = &task{device: d, ctx: d.lease.ctx, settings: d.settings, profile: j.profile, context: j.context, interval: j.slots.interval, progress: newProgress(time.Now())}
+		t.uptime = &j.uptime
 		t.wanted, t.cancel = context.WithCancel(t.ctx)
 		j.task = t
 		d.running.Add(1)

@@ -56,7 +56,13 @@ func (d *device) planSurvey(wait time.Duration) {
 		d.mu.Unlock()
 		defer d.running.Done()
 		var err error
-		if d.inTurn(ctx, slow, newProgress(time.Now()), func() { err = d.survey(ctx, s) }) {
+		survey := func() {
+			start := time.Now()
+			if err = d.survey(ctx, s); err != nil {
+				d.reportSurvey(ctx, s, time.Since(start), poll.AsFault(err))
+			}
+		}
+		if d.inTurn(ctx, slow, newProgress(time.Now()), survey) {
 			d.endSurvey(timer, err)
 		}
 	})

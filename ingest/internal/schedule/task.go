@@ -25,6 +25,7 @@ type task struct {
 	context  config.Context
 	interval time.Duration
 	progress *progress
+	uptime   *lastUptime
 	// wanted ends when the configuration no longer has the poll. One that has begun goes on.
 	wanted context.Context
 	cancel context.CancelFunc
@@ -39,21 +40,37 @@ type outcome struct {
 func (t *task) run() outcome {
 	d, start := t.device, time.Now()
 	marks := t.timeMarks()
+	options := marks.options()
+	var uptime poll.Uptime
 	r := d.read(t.ctx, t.settings, t.context, func(s *poll.Session) *poll.Result {
-		return s.Poll(t.settings.Plans[t.profile], marks.options())
+		r := s.Poll(t.settings.Plans[t.profile], options)
+		if t.reported() {
+			uptime = t.readUptime(s, r)
+		}
+		return r
 	})
 	t.progress.enter(storing, time.Now())
 	outcome := outcome{Poll: status.Poll{Result: resultComplete, Time: start, Duration: time.Since(start).Seconds(), Values: r.Values()}}
 	if len(r.Faults) > 0 {
 		outcome.Result = resultPartial
 	}
+	id, lost := d.Outbox.NextID(), ""
 	if len(r.Faults) > 0 && outcome.Values == 0 {
 		outcome.Result, outcome.silent = resultFailed, r.Faults[0].Waited
-	} else if err := t.publish(r); err != nil {
+	} else if whole, err := t.publish(id, r); err != nil {
 		// The device did its part. The outbox counts and logs the loss, as the bus's.
 		outcome.Note = "its rows were dropped, through no fault of the device: " + err.Error()
-	} else if len(r.Faults) == 0 {
-		marks.advance(r.Uptime)
+		lost = lostNotStored
+	} else {
+		if !whole {
+			lost = lostOversize
+		}
+		if len(r.Faults) == 0 {
+			marks.advance(r.Uptime)
+		}
+	}
+	if t.reported() {
+		t.report(id, r, &outcome, uptime, options.Incremental(r), lost)
 	}
 	faults := slices.Concat(r.Faults, r.Warnings)
 	for _, f := range faults {
@@ -86,10 +103,11 @@ func (d *device) read(ctx context.Context, s *inventory.Settings, c config.Conte
 }
 
 // publish waits for each message's worth of parts in turn, so a large poll is not in memory twice.
-func (t *task) publish(r *poll.Result) error {
+// whole is false if a row fits in no message.
+func (t *task) publish(id uint64, r *poll.Result) (whole bool, err error) {
 	d := t.device
 	header := pollHeader(r, t.profile, t.context.Name)
-	header.ID, header.Device, header.EngineID = d.Outbox.NextID(), d.identity(), d.currentEngineID(t.ctx, t.settings)
+	header.ID, header.Device, header.EngineID = id, d.identity(), d.currentEngineID(t.ctx, t.settings)
 	if t.settings.Named {
 		header.Name = d.target.Name
 	}
@@ -108,13 +126,13 @@ func (t *task) publish(r *poll.Result) error {
 		d.Outbox.AddParts(rest[:n], func(err error) { stored <- err })
 		if err := <-stored; err != nil {
 			for i := 0; i < len(rest) && len(rest) < len(parts); i++ { // the outbox counts a poll that is lost whole
-				d.metrics.values.WithLabelValues("not_stored").Add(float64(len(rest[i].Varbinds)))
+				d.metrics.values.WithLabelValues(lostNotStored).Add(float64(len(rest[i].Varbinds)))
 			}
-			return err
+			return false, err
 		}
 		rest = rest[n:]
 	}
-	return nil
+	return oversize == 0, nil
 }
 
 func pollHeader(r *poll.Result, profile, context string) batch.Header {

@@ -80,14 +80,15 @@ function entry(r) {
   const trap = r.kind === "notification";
   const rows = r.rows ?? [];
   const flow = r.elements && (r.kind === "options" ? "options" : "flow");
+  const ended = !trap && r.scalars?.some((v) => v.name === "pollResult") && "poll status";
   const values = [r.elements ?? [], r.scalars ?? [], rows.map((row) => [row.index ?? [], row.columns ?? []])].flat(3);
   const tells = (v) => (flow === "flow" ? !v.element || flowSummary.test(v.name) : !trap || !["sysUpTime", "snmpTrapOID"].includes(v.name));
   const telling = values.filter(tells).slice(0, 10);
   const details = h("details", {}, h("summary", {},
     h("time", { class: "mono muted", datetime: r.time }, clock(r.time)),
     h("span", { class: "device", title: r.device }, deviceLabel(r.device)),
-    trap ? badge("info", "trap") : badge("idle", flow ? "flow" : "row"),
-    h("span", { class: "what" }, h("b", {}, r.notification ?? flow ?? rows[0]?.table ?? rows[0]?.entry ?? "scalars"), r.context && tag(r.context)),
+    trap ? badge("info", "trap") : badge("idle", flow ? "flow" : ended ? "poll" : "row"),
+    h("span", { class: "what" }, h("b", {}, r.notification ?? flow ?? rows[0]?.table ?? rows[0]?.entry ?? (ended || "scalars")), r.context && tag(r.context)),
     h("span", { class: "values mono" }, rows[0]?.empty && h("i", {}, "no rows"), telling.map(pair))));
   details.addEventListener("toggle", () => {
     setPaused(true); // or it would scroll away while it is read

@@ -41,6 +41,7 @@ type Options struct {
 
 	Include, Exclude Rules
 	MeterFlows       bool // a meter's flows go out as flow records
+	PollStatus       bool // a record says how each poll ended
 	TypeOptions      bool
 	Descriptions     bool
 
