@@ -38,6 +38,7 @@ type collector struct {
 
 	// What one session passes to the next.
 	route   transport.Route
+	kept    keptSources
 	refusal error // if the network was refusing its datagrams
 	breaks  int   // how many in a row broke soon after they opened
 	broke   error // why the last did
@@ -184,6 +185,12 @@ func (c *collector) unmapped(object oid.OID, why export.Reason) {
 		message = "an object has no number in the mapping file, and is left out until \"mediator mapping add\" gives it one"
 	}
 	log.Warn(message, zap.String("object", c.exporter.catalog.Load().Name(object)), zap.Stringer("oid", object), zap.Stringer("reason", why))
+}
+
+func (c *collector) addDecided(exported, dropped amount) {
+	now := time.Now()
+	c.metrics.addDecided(exported, dropped)
+	c.addNotSent(export.NotSent{Records: uint64(dropped.records), First: now, Last: now})
 }
 
 // addNotSent returns the total so far.

@@ -6,7 +6,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/mibflow/mibflow/egress/internal/export"
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
 )
 
@@ -68,13 +67,13 @@ func (s *session) listen() {
 func (s *session) ask() error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	var message []byte
+	var err error
 	now := time.Now()
 	if refusing, _ := s.tally.state(); refusing && now.Sub(s.wroteAt) >= probeEvery {
-		message = s.next.Empty(now)
-		s.tally.begin(&attempt{first: s.next, empty: true, ended: now})
+		err = s.writeEmpty(now)
+	} else {
+		err = s.noteWrite(0, s.conn.Write(nil, 0, true))
 	}
-	err := s.noteWrite(len(message), s.conn.Write(message, 0, true))
 	s.countDecided(false)
 	if refusing, _ := s.tally.state(); !refusing {
 		s.health.set(trouble{kind: refused}, nil)
@@ -82,12 +81,14 @@ func (s *session) ask() error {
 	return err
 }
 
-func (s *session) countDecided(last bool) {
-	c, now := s.collector, time.Now()
-	exported, dropped := s.tally.decide(now, last)
-	c.metrics.addDecided(exported, dropped)
-	c.addNotSent(export.NotSent{Records: uint64(dropped.records), First: now, Last: now})
+// writeEmpty asks whether the collector is there. The caller holds s.writing.
+func (s *session) writeEmpty(now time.Time) error {
+	message := s.next.Empty(now)
+	s.tally.begin(&attempt{first: s.next, empty: true, ended: now})
+	return s.noteWrite(len(message), s.conn.Write(message, 0, true))
 }
+
+func (s *session) countDecided(last bool) { s.collector.addDecided(s.tally.decide(time.Now(), last)) }
 
 // noteRefusals has templates sent again with every batch while the collector is
 // away, and once after that: it may return at any time, and has none.

@@ -81,7 +81,7 @@ func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) (*Exporter, erro
 }
 
 // Start refuses collectors that can never work here: a transport that the
-// system lacks, or a file that can't be written. One that is merely down is no error.
+// system lacks, a missing privilege, or a file that can't be written. One that is merely down is no error.
 func (e *Exporter) Start(context.Context) error {
 	var refusals []error
 	for _, c := range *e.collectors.Load() {

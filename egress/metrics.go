@@ -15,6 +15,7 @@ type metrics struct {
 	oversize, escaped, defined, withdrawn   prometheus.Counter
 	reconnects, refused, lost               prometheus.Counter
 	dropped, valuesDropped                  [export.Reasons]prometheus.Counter
+	unkept                                  [export.Unkepts]prometheus.Counter
 
 	// The gauges go when the collector does, so that no alert waits for it.
 	up, templatesByCollector *prometheus.GaugeVec
@@ -46,6 +47,10 @@ func newMetrics(tel telemetry.Telemetry, name string) *metrics {
 	m.lost = dropped.WithLabelValues(name, "refused")
 	for reason := range export.Reasons {
 		m.dropped[reason], m.valuesDropped[reason] = dropped.WithLabelValues(name, reason.String()), values.WithLabelValues(name, reason.String())
+	}
+	unkept := tel.Counter("export_source_not_kept_total", "Observations that left from the mediator's address in spite of keep_source.", "collector", "reason")
+	for why := export.Kept + 1; why < export.Unkepts; why++ {
+		m.unkept[why] = unkept.WithLabelValues(name, why.String())
 	}
 	return m
 }

@@ -43,7 +43,7 @@ func (e *Exporter) Reload(c *config.Config) error {
 func (e *Exporter) admit(old []*collector, all []*settings) error {
 	var listed []string
 	for _, s := range all {
-		if c := find(old, s.Name); c == nil || c.settings.Load().url != s.url {
+		if c := find(old, s.Name); c == nil || c.settings.Load().url != s.url || s.KeepSource {
 			if err := s.usable(); err != nil {
 				return err
 			}

@@ -31,6 +31,7 @@ type session struct {
 	collector *collector
 	settings  *settings
 	conn      transport.Conn
+	sources   transport.SourceConn // conn, with keep_source
 	traits    transport.Traits
 	limiter   *rate.Limiter // nil without a rate limit
 	ledger    *ledger
@@ -68,6 +69,7 @@ func newSession(c *collector, set *settings, conn transport.Conn) *session {
 	if set.url.Scheme == "udp" {
 		s.tally = &tally{delay: s.traits.RefusalDelay}
 	}
+	s.keepSources()
 	window := set.ReplayWindow
 	if set.url.Scheme == "file" {
 		window = 0 // it is synced
@@ -81,11 +83,15 @@ func newSession(c *collector, set *settings, conn transport.Conn) *session {
 
 func (s *session) newDomain(id uint32, stream int) *domain {
 	size := cmp.Or(s.settings.MaxMessageSize, s.traits.MaxMessage)
-	return &domain{stream: stream, encoder: export.NewEncoder(export.Options{
+	d := &domain{stream: stream, encoder: export.NewEncoder(export.Options{
 		Collector: s.settings.Content(), Domain: id, Catalog: s.collector.exporter.catalog.Load, Unmapped: s.collector.unmapped,
 		MessageSize: min(size, s.traits.Largest), LargestMessage: s.traits.Largest,
 		Datagrams: s.traits.Datagram, SCTP: s.settings.url.Scheme == "sctp",
 	})}
+	if s.sources != nil {
+		s.adopt(d.encoder)
+	}
+	return d
 }
 
 // domain returns a partition's observation domain, which outlives its lease:
@@ -129,6 +135,7 @@ func (s *session) run(ctx context.Context) error {
 	s.batches.Lock()
 	defer s.batches.Unlock()
 	s.collector.metrics.templates.Set(0)
+	s.collector.kept.handOn()
 	if s.tally != nil {
 		s.countDecided(true)
 	}

@@ -37,12 +37,16 @@ func (c *collector) transport(s *settings) transport.Options {
 		TLS: s.TLS.Load, Streams: s.SCTP.Streams, Lifetime: s.SCTP.Lifetime,
 		RotateSize: int64(s.RotateSize), RotateAge: s.RotateAge, Node: c.exporter.node,
 		Route: &c.route, Domain: s.ObservationDomain, Renewal: c.exporter.renewal,
+		KeepSource: s.KeepSource, SourcePort: c.kept.port,
 	}
 }
 
 // usable says why no amount of retrying would reach the collector.
 func (s *settings) usable() error {
 	err := transport.Supported(s.url)
+	if err == nil && s.KeepSource {
+		err = transport.CanKeepSource()
+	}
 	if err == nil && s.url.Scheme == "file" {
 		err = writable(s.url.Address)
 	}

@@ -28,6 +28,7 @@ type attempt struct {
 	first ipfix.Header
 	end   uint32 // the sequence number after it
 	empty bool
+	kept  bool // its messages are of many sessions, so first and end say nothing
 	amount
 
 	ended   time.Time // zero while it is being written
@@ -50,6 +51,9 @@ const (
 )
 
 func (a *attempt) drew(r transport.Refusal) bool {
+	if a.kept {
+		return !r.Empty
+	}
 	return !r.Quoted || r.Empty == a.empty && r.Header.Domain == a.first.Domain &&
 		(a.empty || r.Header.Sequence-a.first.Sequence < a.end-a.first.Sequence)
 }

@@ -142,6 +142,9 @@ func (s *session) count(d *domain, out *export.Output) {
 // send writes all of out. If it can't, the collector and the encoder no longer
 // agree, so it ends the session and reports false.
 func (s *session) send(d *domain, out *export.Output) (whole bool) {
+	if len(out.Parts) > 0 {
+		return s.sendParts(d, out)
+	}
 	if s.tally != nil && len(out.Messages) > 0 {
 		// The tally counts these, once it knows what became of them.
 		a := &attempt{first: ipfix.ReadHeader(out.Messages), end: out.Next.Sequence, amount: amount{out.Counts.Observations, out.Counts.Records}}
@@ -176,7 +179,9 @@ func (s *session) write(messages []byte, next ipfix.Header, stream int, reliable
 	if s.tally == nil {
 		return err
 	}
-	s.next = next
+	if s.sources == nil {
+		s.next = next
+	}
 	return s.noteWrite(len(messages), err)
 }
 

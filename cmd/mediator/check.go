@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/mib"
 )
 
@@ -20,7 +22,7 @@ func newCheckCommand() *cobra.Command {
 		Use:   "check",
 		Short: "Validate a configuration, and open nothing",
 		Long: `Validate a configuration with the files that it names, exactly as run would, but
-open no socket and no bus. Mistakes are listed with their lines, up to 100, and
+open no port and no bus. Mistakes are listed with their lines, up to 100, and
 the exit status is then 1. Of a targets file, it tells which column became what,
 and which rows were skipped.`,
 		Example: `  mediator check --config mediator.yaml
@@ -58,6 +60,7 @@ and which rows were skipped.`,
 			for _, warning := range c.Warnings {
 				fmt.Fprintln(cmd.ErrOrStderr(), "note:", warning)
 			}
+			reportPrivilege(cmd.ErrOrStderr(), c.Collectors)
 			if len(c.Collectors) > 1 && c.Bus.WhenFull == config.Block && !c.WhenFullChosen {
 				fmt.Fprintln(cmd.ErrOrStderr(), "note: once the bus is full, a dead collector stops the others too. "+
 					"With bus: {when_full: isolate} only the dead one loses data; write when_full: block to keep it as it is")
@@ -71,6 +74,16 @@ and which rows were skipped.`,
 	o.register(cmd)
 	cmd.Flags().BoolVar(&verbose, "targets", false, "list every target as it was understood, the targets file's too")
 	return cmd
+}
+
+// reportPrivilege gives only a note, since the service may run as another user or on another host.
+func reportPrivilege(out io.Writer, collectors []*config.Collector) {
+	if !slices.ContainsFunc(collectors, func(c *config.Collector) bool { return c.KeepSource }) {
+		return
+	}
+	if err := transport.CanKeepSource(); err != nil {
+		fmt.Fprintln(out, "note: the egress role would not start here as this user:", err)
+	}
 }
 
 func reportSheet(out io.Writer, report *config.SheetReport) {

@@ -34,6 +34,7 @@ type options struct {
 	stopDelay                                  string
 	http                                       string
 	pollStatus                                 bool
+	keepSource                                 bool
 	httpGiven                                  func() bool
 }
 
@@ -55,6 +56,7 @@ func (o *options) register(cmd *cobra.Command) {
 	f.StringVar(&o.interval, "interval", "", "the `TIME` between polls of --target, in place of each profile's own")
 	f.StringVar(&o.form, "form", content.FormRow, "the `FORM` that --collector gets: row, table or indexed")
 	f.BoolVar(&o.pollStatus, "poll-status", false, "tell --collector how each poll ended: complete, partial or failed")
+	f.BoolVar(&o.keepSource, "keep-source", false, "send each device's records to --collector from the device's own address (udp:// only)")
 	f.StringArrayVar(&o.mib, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
 	f.StringVar(&o.dataDir, "data-dir", "", "the `FOLDER` of the embedded bus (default ./mediator-data)")
 	f.StringVar(&o.http, "http", config.DefaultHTTP, "the `ADDRESS` of the probes, metrics and console")
@@ -105,7 +107,11 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 		collector := config.NewCollector(name, url)
 		mistakes.add("form", config.Set(collector, "form", o.form))
 		collector.PollStatus = o.pollStatus
+		collector.KeepSource = o.keepSource
 		c.Collectors = append(c.Collectors, collector)
+	}
+	if o.keepSource && o.file != "" && len(o.collectors) == 0 {
+		mistakes.add("keep-source", errors.New("is for --collector; in a file, give the collector keep_source: true"))
 	}
 	if o.pollStatus && o.file != "" && len(o.collectors) == 0 {
 		mistakes.add("poll-status", errors.New("is for --collector; in a file, give the collector poll_status: true"))

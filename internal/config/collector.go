@@ -21,7 +21,8 @@ type Collector struct {
 	URL               string `yaml:"url" doc:"udp://, tcp://, sctp://, tls:// or dtls:// with a host and port, or file:// with a path."`
 	Form              string `yaml:"form" enum:"row,table,indexed,mapped" doc:"How conceptual rows are exported."`
 	Context           string `yaml:"context" enum:"record,options" doc:"Whether the SNMP context is in each record, or in the MIB field options of a template for each context."`
-	ObservationDomain uint32 `yaml:"observation_domain" doc:"The observation domain of partition 0. Each other partition adds its number."`
+	ObservationDomain uint32 `yaml:"observation_domain" doc:"The observation domain of partition 0. Each other partition adds its number. With keep_source, the default is 803800000."`
+	KeepSource        bool   `yaml:"keep_source" doc:"Over UDP, send each device's records from the device's own address. It needs Linux and CAP_NET_RAW."`
 	MappingFile       Path   `yaml:"mapping_file" doc:"The element numbers of the mapped form, as mediator mapping keeps them."`
 	MeterFlows        bool   `yaml:"meter_flows" doc:"Export the flows of RTFM meters as ordinary flow records."`
 	PollStatus        bool   `yaml:"poll_status" doc:"After each poll, send a record that says whether it was complete, partial or failed, and why, and whether the device has rebooted."`
@@ -133,6 +134,7 @@ func (c *Collector) validateTransport(v *validator, path string, u transport.URL
 	only("tls", c.TLS != TLS{}, u.Secure(), "tls:// and dtls://")
 	only("rotate_size", c.RotateSize > 0, u.Scheme == "file", "file://")
 	only("rotate_age", c.RotateAge > 0, u.Scheme == "file", "file://")
+	c.validateKeepSource(v, path, u)
 	only("sctp.lifetime", c.SCTP.Lifetime > 0, u.Scheme == "sctp", "sctp://")
 	if u.Scheme != "file" && strings.HasSuffix(u.Address, ":0") {
 		v.fail(path+".url", "port 0 can't be connected to")

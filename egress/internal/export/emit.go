@@ -105,7 +105,7 @@ func (e *Encoder) send(p *plan, rows int) bool {
 		e.notSent(TemplateLimit, p.values*rows)
 		return false
 	}
-	due := !t.sent || e.stale(t.sentAt)
+	due := e.mustDefine(t)
 	if !t.sent {
 		e.out.Counts.Defined += t.count
 	}

@@ -21,6 +21,7 @@ type Encoder struct {
 	described map[oid.OID]time.Duration // when; bounded by the catalog and the mapping
 	typed     map[ipfix.Field]time.Duration
 	announced map[uint16]time.Duration // the fixed templates that were sent, and when
+	sources   *sources                 // nil unless source addresses are kept
 
 	// The batch at hand, over datagrams.
 	pass      uint64 // counts the calls of Encode
@@ -74,19 +75,17 @@ func (e *Encoder) Encode(out *Output, message []byte, now time.Time) error {
 	e.begin(out, now)
 	sequence := e.writer.Sequence
 	e.planner.follow(e.Catalog())
-	for rest := out.observations; len(rest) > 0; {
-		parts := 1
-		for parts < len(rest) && rest[parts].Continued && rest[parts].ID == rest[0].ID && rest[parts].Kind == rest[0].Kind {
-			parts++
-		}
-		e.observation(rest[:parts])
-		rest = rest[parts:]
+	if e.sources != nil {
+		e.bySource(out.observations)
+	} else {
+		e.observations(out.observations)
 	}
 	e.finish()
 	e.header, e.context = nil, ""
 	if len(e.unclaimed) > 0 {
 		e.forgetSince(0)
 		e.writer.Sequence, out.Messages, out.Runs, out.Counts = sequence, out.Messages[:0], out.Runs[:0], Counts{}
+		out.Parts = out.Parts[:0]
 		return ErrUnclaimed
 	}
 	return nil
@@ -100,6 +99,17 @@ func (e *Encoder) begin(out *Output, now time.Time) {
 	clear(e.undo)
 	e.pass, e.unclaimed, e.undo = e.pass+1, e.unclaimed[:0], e.undo[:0]
 	e.start(out, now)
+}
+
+func (e *Encoder) observations(rest []batch.Shaped) {
+	for len(rest) > 0 {
+		parts := 1
+		for parts < len(rest) && rest[parts].Continued && rest[parts].ID == rest[0].ID && rest[parts].Kind == rest[0].Kind {
+			parts++
+		}
+		e.observation(rest[:parts])
+		rest = rest[parts:]
+	}
 }
 
 // observation exports the parts of one observation, or counts why not.

@@ -4,6 +4,7 @@
 package export
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -64,6 +65,9 @@ type Counts struct {
 	// Dropped counts whole observations, and ValuesDropped what others lost.
 	Dropped, ValuesDropped [Reasons]int
 	NotSent                NotSent
+	// Unkept counts the observations that leave from our own address, and UnkeptDevice has an example of each.
+	Unkept       [Unkepts]int
+	UnkeptDevice [Unkepts]netip.Addr
 }
 
 // NotSent counts the records that were made but could not be sent, and the
@@ -94,7 +98,9 @@ type Run struct {
 type Output struct {
 	Messages []byte
 	// Runs cover Messages. All are reliable unless the collector has an SCTP lifetime.
-	Runs   []Run
+	Runs []Run
+	// Parts cover the Messages of a batch too, where source addresses are kept.
+	Parts  []Part
 	Counts Counts
 	// Next is the header of the domain's next message.
 	Next ipfix.Header

@@ -16,7 +16,7 @@ type packer struct {
 }
 
 func (p *packer) start(out *Output, now time.Time) {
-	out.Runs, out.Counts = out.Runs[:0], Counts{}
+	out.Runs, out.Parts, out.Counts = out.Runs[:0], out.Parts[:0], Counts{}
 	p.out, p.writer.Buffer = out, out.Messages[:0]
 	// RFC 7011 section 8.2 orders templates by export time, so it must not follow a clock that steps back.
 	p.writer.ExportTime = max(p.writer.ExportTime, uint32(now.Unix()))

@@ -28,6 +28,8 @@ type template struct {
 	// Over datagrams, the IDs are granted for a time, and nil if there was no room.
 	claimAt  int64  // seconds since 1970
 	listedIn uint64 // the last pass that found it unclaimed
+	// With kept source addresses, when it was sent from each.
+	sentFrom map[[16]byte]time.Duration
 
 	owner owner
 }

@@ -35,6 +35,9 @@ type Options struct {
 	Route *Route
 	// Domain is the observation domain of the empty messages that choose among a name's addresses.
 	Domain uint32
+	// KeepSource makes a UDP session a SourceConn, which leaves from SourcePort if that is set and free.
+	KeepSource bool
+	SourcePort uint16
 }
 
 // Traits are what an exporter must know of a transport session.

@@ -103,9 +103,12 @@ func (r *Route) dial(ctx context.Context, u URL, o Options) (Conn, error) {
 	for _, address := range slices.Concat(known[start:], known[:start]) {
 		var conn Conn
 		r.use(address)
-		if u.Scheme == "udp" {
+		switch {
+		case u.Scheme == "udp" && o.KeepSource:
+			conn, err = dialSources(address, o.SourcePort)
+		case u.Scheme == "udp":
 			conn, err = dialUDP(address)
-		} else {
+		default:
 			// An address that is silent must leave time for the next.
 			attempt, cancel := context.WithTimeout(ctx, connectTimeout/time.Duration(min(len(known), 4)))
 			conn, err = dialDTLS(attempt, u, address, o)

@@ -31,8 +31,14 @@ type udpConn struct {
 	packets  []ipv4.Message
 }
 
-func connectUDP(address netip.AddrPort) (*net.UDPConn, error) {
-	socket, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(address))
+func connectUDP(address netip.AddrPort) (*net.UDPConn, error) { return connectUDPFrom(0, address) }
+
+func connectUDPFrom(port uint16, address netip.AddrPort) (*net.UDPConn, error) {
+	var local *net.UDPAddr
+	if port != 0 {
+		local = &net.UDPAddr{Port: int(port)}
+	}
+	socket, err := net.DialUDP("udp", local, net.UDPAddrFromAddrPort(address))
 	if err != nil {
 		return nil, err
 	}
@@ -58,12 +64,19 @@ func dialUDP(address netip.AddrPort) (Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	traits := Traits{Datagram: true, MaxMessage: pathDatagram(socket), Largest: largestDatagram, Streams: 1, RefusalDelay: refusalDelay(address.Addr())}
-	_ = socket.SetWriteBuffer(1 << 20) // some systems refuse datagrams above their small default
-	return &udpConn{state: newState(traits), address: address, socket: socket, batch: ipv4.NewPacketConn(socket)}, nil
+	return newUDPConn(socket, address), nil
 }
 
-func (c *udpConn) Write(messages []byte, _ int, _ bool) (err error) {
+func newUDPConn(socket *net.UDPConn, address netip.AddrPort) *udpConn {
+	traits := Traits{Datagram: true, MaxMessage: pathDatagram(socket), Largest: largestDatagram, Streams: 1, RefusalDelay: refusalDelay(address.Addr())}
+	_ = socket.SetWriteBuffer(1 << 20) // some systems refuse datagrams above their small default
+	return &udpConn{state: newState(traits), address: address, socket: socket, batch: ipv4.NewPacketConn(socket)}
+}
+
+func (c *udpConn) Write(messages []byte, _ int, _ bool) error { return c.write(messages, nil) }
+
+// write sends each datagram with a control message, if there is one.
+func (c *udpConn) write(messages, control []byte) (err error) {
 	if c.messages, err = split(c.messages[:0], messages); err != nil {
 		return err
 	}
@@ -74,7 +87,7 @@ func (c *udpConn) Write(messages []byte, _ int, _ bool) (err error) {
 			tooLarge = fmt.Errorf("%w: %d octets, where UDP carries %d", ErrTooLarge, len(m), largestDatagram)
 			continue
 		}
-		c.packets = append(c.packets, ipv4.Message{Buffers: c.messages[i : i+1]})
+		c.packets = append(c.packets, ipv4.Message{Buffers: c.messages[i : i+1], OOB: control})
 	}
 	return errors.Join(c.send(c.packets), tooLarge)
 }
@@ -92,7 +105,7 @@ func (c *udpConn) send(packets []ipv4.Message) error {
 			}
 			packets, failures, waits = packets[n:], 0, 0
 		case failures >= maxFailures || errors.Is(err, net.ErrClosed):
-			return c.fail(err)
+			return c.giveUp(err, packets[0].OOB)
 		case !waitForRoom(err, &waits):
 			failures++
 			c.takeErrors(&refused, err)
