@@ -130,7 +130,7 @@ func (m *Mediator) reload() error {
 // logWarnings tells of what is valid in a configuration, but may not be meant.
 func (m *Mediator) logWarnings(c *config.Config) {
 	for _, warning := range c.Warnings {
-		m.tel.Log.Warn("the configuration was read on a guess", zap.Stringer("warning", warning))
+		m.tel.Log.Warn("the configuration may not do what is meant", zap.Stringer("warning", warning))
 	}
 	if c.Sheet != nil && c.Sheet.SkippedCount > 0 {
 		m.tel.Log.Info("rows of the targets file were skipped, which mediator check lists",

@@ -72,7 +72,7 @@ func TestReloadTakesUpAGrownMapping(t *testing.T) {
 		for _, name := range names {
 			at, err := mib.Builtin().Resolve(name)
 			if err == nil {
-				_, err = mapping.Add(path, 32473, []*mib.Object{mib.Builtin().Lookup(at)})
+				_, err = mapping.Add(path, 32473, mapping.Wants(mib.Builtin().Lookup(at)))
 			}
 			if err != nil {
 				t.Fatal(err)

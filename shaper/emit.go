@@ -5,6 +5,7 @@ import (
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/rowindex"
 	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/shaper/internal/values"
 )
@@ -43,7 +44,7 @@ func (b *builder) emitTables() {
 	}
 	for _, w := range walks {
 		if w.empty && len(w.table.indexes) > 0 {
-			b.fields = appendIndexFields(b.fields[:0], w.table.indexes[0])
+			b.fields = rowindex.AppendFields(b.fields[:0], w.table.indexes[0])
 			b.out.Rows = append(b.out.Rows, batch.Row{Shape: b.intern(&w.table.last, batch.Empty, w.entry, len(b.fields))})
 		}
 	}
@@ -82,9 +83,9 @@ func (b *builder) row(r *row, entry oid.OID) batch.Row {
 	start, layout, suffix := len(b.data), batch.Flat, r.suffix
 	b.fields = b.fields[:0]
 	for _, index := range r.table.indexes {
-		if data, ok := appendIndex(b.data, index, r.suffix); ok {
-			b.data, b.fields, layout, suffix = data, appendIndexFields(b.fields, index), batch.Indexed, ""
-			widenIndex(b.fields, snmp.View(b.data[start:]))
+		if data, ok := rowindex.Append(b.data, index, r.suffix); ok {
+			b.data, b.fields, layout, suffix = data, rowindex.AppendFields(b.fields, index), batch.Indexed, ""
+			rowindex.Widen(b.fields, snmp.View(b.data[start:]))
 			break
 		}
 	}

@@ -50,6 +50,7 @@ and which rows were skipped.`,
 			fmt.Fprintln(out, "ok:", strings.Join([]string{
 				plural(len(c.Traps.Listen), "trap listener"), plural(len(c.Targets), "target"), plural(len(c.Collectors), "collector"),
 			}, ", "))
+			reportContent(out, c)
 			for _, source := range c.Inventories {
 				fmt.Fprintf(cmd.ErrOrStderr(), "note: inventory %s adds more targets; check does not fetch it\n", source.Name)
 			}

@@ -48,6 +48,7 @@ func newRootCommand() *cobra.Command {
 		newProfilesCommand(),
 		newSimulateCommand(),
 		newMappingCommand(),
+		newRecipeCommand(),
 	)
 	return root
 }

@@ -3,14 +3,13 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
+	"io/fs"
 	"slices"
 
 	"github.com/spf13/cobra"
 
-	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/ipfix/mapping"
-	"github.com/mibflow/mibflow/internal/mib"
-	"github.com/mibflow/mibflow/internal/oid"
 )
 
 func newMappingCommand() *cobra.Command {
@@ -19,9 +18,11 @@ func newMappingCommand() *cobra.Command {
 		Short: "Keep the mapped form's element numbers, and print them for a collector",
 		Long: `Keep the mapped form's element numbers, and print them for a collector.
 
-In the mapped form, every MIB object is an Information Element under your
-private enterprise number, so that collectors that know nothing of RFC 8038 can
-name it. The numbers live in a text file that only ever grows.`,
+In the mapped form, every MIB object is an Information Element, so that
+collectors that know nothing of RFC 8038 can name it. The objects of the built-in
+profiles have built-in numbers. Yours live in a text file that only ever grows.
+
+For a collector with the key "for", "mediator recipe" prints all that it needs.`,
 		Example: `  mediator mapping add elements.txt --enterprise 32473 interfaces linkDown linkUp
   mediator mapping print elements.txt --format goflow2 > goflow2.yaml`,
 		Args: cobra.NoArgs,
@@ -29,52 +30,6 @@ name it. The numbers live in a text file that only ever grows.`,
 	}
 	cmd.AddCommand(newMappingAddCommand(), newMappingPrintCommand())
 	return cmd
-}
-
-// mappingNames is where the names on a mapping command line are looked up.
-type mappingNames struct {
-	configFile string
-	mibs       []string
-}
-
-func (n *mappingNames) flags(cmd *cobra.Command) {
-	cmd.Flags().StringVarP(&n.configFile, "config", "c", "", "take MIBs and profiles from this configuration `file`")
-	cmd.Flags().StringSliceVar(&n.mibs, "mibs", nil, "MIB files and `folders`, on top of the built-in catalog")
-}
-
-// objects expands names of profiles, objects, tables, groups and notifications.
-func (n *mappingNames) objects(names []string) (objects []*mib.Object, err error) {
-	c, roles := config.Default(), config.AllRoles()
-	if n.configFile != "" {
-		if c, err = config.Read(n.configFile, roles); err != nil {
-			return nil, err
-		}
-	}
-	for _, path := range n.mibs {
-		c.MIBs = append(c.MIBs, config.Path(path))
-	}
-	c.Collectors = nil // one of them may name the mapping file that is yet to be made
-	if err := c.Validate(roles, nil); err != nil {
-		return nil, err
-	}
-	for _, name := range names {
-		var roots config.Objects
-		if profile := c.Profiles[name]; profile != nil {
-			roots = profile.Objects
-		} else if at, err := c.Catalog.Resolve(name); err == nil {
-			roots = config.Objects{{OID: at}}
-		} else {
-			return nil, err
-		}
-		for _, root := range roots {
-			more, err := mapping.Expand(c.Catalog, root.OID)
-			if err != nil {
-				return nil, fmt.Errorf("%s: %w", name, err)
-			}
-			objects = append(objects, more...)
-		}
-	}
-	return objects, nil
 }
 
 func newMappingAddCommand() *cobra.Command {
@@ -88,16 +43,17 @@ ever changed or reused.
 
 A NAME is a profile, or else an object, a table, a group or a notification, by
 name or OID. A column brings its INDEX objects with it, and a notification its
-varbinds.`,
+varbinds. The name auto stands for every profile that auto may pick, and annotate
+for the annotations of --config, with a port's two elements on a flow.`,
 		Example: `  mediator mapping add elements.txt --enterprise 32473 interfaces linkDown linkUp
   mediator mapping add elements.txt --config mediator.yaml ports ospfNbrStateChange`,
 		Args: cobra.MinimumNArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			objects, err := names.objects(args[1:])
+			wants, err := names.wants(args[1:])
 			if err != nil {
 				return err
 			}
-			result, err := mapping.Add(args[0], enterprise, objects)
+			result, err := mapping.Add(args[0], enterprise, wants)
 			if err != nil {
 				return err
 			}
@@ -119,15 +75,21 @@ varbinds.`,
 func newMappingPrintCommand() *cobra.Command {
 	var names mappingNames
 	var format string
+	var enterprise uint32
 	cmd := &cobra.Command{
 		Use:   "print FILE [NAME...]",
 		Short: "Print the elements in a collector's own format",
 		Long: `Print the elements of FILE in a collector's own format: all of them, or those
-that the NAMEs stand for, as in "mediator mapping add".
+that the NAMEs stand for, as in "mediator mapping add". In place of a FILE, the
+word builtin stands for the built-in numbers.
 
   goflow2           the file for goflow2 -mapping
   pmacct            the file for nfacctd's aggregate_primitives
   pmacct-aggregate  the aggregate line for nfacctd's configuration
+  telegraf          the file for private_enterprise_number_files
+  logstash          the file for the netflow codec's ipfix_definitions
+  filebeat          the file for the netflow input's custom_definitions
+  ipfixcol2         the file for /etc/libfds/user/elements
   libfixbuf         the file for ipfixDump --element-file`,
 		Example: `  mediator mapping print elements.txt --format goflow2 > goflow2.yaml
   mediator mapping print elements.txt --format pmacct ifXTable > primitives.lst`,
@@ -136,21 +98,15 @@ that the NAMEs stand for, as in "mediator mapping add".
 			if format == "" {
 				return errors.New("--format is required: " + mapping.Formats)
 			}
-			m, err := mapping.Load(args[0])
+			wants, err := names.wants(args[1:])
 			if err != nil {
 				return err
 			}
-			objects, err := names.objects(args[1:])
+			elements, err := elementsToPrint(cmd.ErrOrStderr(), args[0], enterprise, wants)
 			if err != nil {
 				return err
 			}
-			var only []oid.OID
-			for _, o := range objects {
-				if only = append(only, o.OID); m.Element(o.OID) == nil {
-					fmt.Fprintf(cmd.ErrOrStderr(), "%s has no number in %s\n", o.Name, args[0])
-				}
-			}
-			text, err := m.Print(format, only)
+			text, err := mapping.Print(format, elements)
 			if err == nil {
 				_, err = fmt.Fprint(cmd.OutOrStdout(), text)
 			}
@@ -159,5 +115,27 @@ that the NAMEs stand for, as in "mediator mapping add".
 	}
 	names.flags(cmd)
 	cmd.Flags().StringVar(&format, "format", "", "one of "+mapping.Formats)
+	cmd.Flags().Uint32Var(&enterprise, "enterprise", mapping.DocumentationEnterprise, "the `number` that the built-in elements are under: the collector's key enterprise")
 	return cmd
+}
+
+func elementsToPrint(notes io.Writer, path string, enterprise uint32, wants []mapping.Want) ([]*mapping.Element, error) {
+	file, err := mapping.Load(path)
+	builtin := path == "builtin" && errors.Is(err, fs.ErrNotExist)
+	switch {
+	case err != nil && !builtin:
+		return nil, err
+	case wants == nil && !builtin:
+		return file.Elements, nil
+	}
+	m, _ := mapping.WithBuiltin(file, mapping.Fallback{Enterprise: enterprise, Complete: builtin})
+	wanted := map[mapping.Key]bool{}
+	for _, w := range wants {
+		if m.Find(w.Key(), w.Added) != nil {
+			wanted[w.Key()] = true
+		} else {
+			fmt.Fprintf(notes, "%s has no number in %s\n", w.Object.Name, path)
+		}
+	}
+	return slices.DeleteFunc(m.All(), func(e *mapping.Element) bool { return wants != nil && !wanted[e.Key] }), nil
 }

@@ -27,15 +27,15 @@ const flagCredential = "command-line"
 type options struct {
 	file                                       string
 	roleNames                                  []string
-	community, version, form                   string
+	community, version, form, product          string
 	listen, targets, collectors, profiles, mib []string
 	contexts, flows, flowNetworks, annotate    []string
 	interval, dataDir, logLevel                string
 	stopDelay                                  string
 	http                                       string
-	pollStatus                                 bool
+	labels, pollStatus                         bool
 	keepSource                                 bool
-	httpGiven                                  func() bool
+	httpGiven, formGiven                       func() bool
 }
 
 func (o *options) register(cmd *cobra.Command) {
@@ -54,7 +54,10 @@ func (o *options) register(cmd *cobra.Command) {
 	f.StringSliceVar(&o.profiles, "profile", []string{config.Auto}, "the `PROFILES` that --target polls")
 	f.StringSliceVar(&o.contexts, "contexts", nil, "the `CONTEXTS` that --target polls, or discover for all that it lists (default only the default one)")
 	f.StringVar(&o.interval, "interval", "", "the `TIME` between polls of --target, in place of each profile's own")
-	f.StringVar(&o.form, "form", content.FormRow, "the `FORM` that --collector gets: row, table or indexed")
+	f.StringVar(&o.form, "form", content.FormRow, "the `FORM` that --collector gets: row, table, indexed or mapped")
+	f.StringVar(&o.product, "for", "", "the `PROGRAM` at --collector, such as nfdump, pmacct or goflow2, which picks the form")
+	f.BoolVar(&o.labels, "labels", false, "give --collector the names of notifications and enumerations as text, in the mapped form")
+	o.formGiven = func() bool { return f.Changed("form") }
 	f.BoolVar(&o.pollStatus, "poll-status", false, "tell --collector how each poll ended: complete, partial or failed")
 	f.BoolVar(&o.keepSource, "keep-source", false, "send each device's records to --collector from the device's own address (udp:// only)")
 	f.StringArrayVar(&o.mib, "mibs", nil, "a MIB file or folder at `PATH`, on top of the built-in modules (repeatable)")
@@ -106,6 +109,8 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 		}
 		collector := config.NewCollector(name, url)
 		mistakes.add("form", config.Set(collector, "form", o.form))
+		mistakes.add("for", config.Set(collector, "for", given(o.product)...))
+		collector.Labels, collector.FormChosen = o.labels, o.formGiven()
 		collector.PollStatus = o.pollStatus
 		collector.KeepSource = o.keepSource
 		c.Collectors = append(c.Collectors, collector)
@@ -115,6 +120,9 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 	}
 	if o.pollStatus && o.file != "" && len(o.collectors) == 0 {
 		mistakes.add("poll-status", errors.New("is for --collector; in a file, give the collector poll_status: true"))
+	}
+	if (o.product != "" || o.labels) && o.file != "" && len(o.collectors) == 0 {
+		mistakes.add("collector", errors.New("is needed for --for and --labels; in a file, give the collector those keys"))
 	}
 	if o.file == "" && len(o.collectors) == 0 {
 		mistakes.add("collector", errors.New("is required, such as tcp://192.0.2.10:4739 or file://rows.ipfix"))

@@ -154,8 +154,8 @@ groups:
           summary: "{{ $value }} observations wait for {{ $labels.stage }} {{ $labels.collector }}"
       - alert: MediatorExportIncomplete
         expr: |
-          sum by (job, collector, reason) (max_over_time(mediator_export_dropped_total:recent{reason!~"filtered|empty|no_flow_element|refused"}[10m])) > 0
-          or sum by (job, collector, reason) (max_over_time(mediator_export_values_dropped_total:recent{reason!~"filtered|empty|no_flow_element"}[10m])) > 0
+          sum by (job, collector, reason) (max_over_time(mediator_export_dropped_total:recent{reason!~"filtered|empty|unsupported|no_flow_element|refused"}[10m])) > 0
+          or sum by (job, collector, reason) (max_over_time(mediator_export_values_dropped_total:recent{reason!~"filtered|empty|unsupported|no_flow_element"}[10m])) > 0
         labels: {severity: warning}
         annotations:
           summary: "Data is left out for collector {{ $labels.collector }}: {{ $labels.reason }}"

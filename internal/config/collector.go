@@ -1,8 +1,6 @@
 package config
 
 import (
-	"errors"
-	"io/fs"
 	"math"
 	"path/filepath"
 	"strconv"
@@ -19,11 +17,14 @@ import (
 type Collector struct {
 	Name              string `yaml:"name" doc:"Names the collector in metrics, and its backlog on the bus. It may be left out where there is only one."`
 	URL               string `yaml:"url" doc:"udp://, tcp://, sctp://, tls:// or dtls:// with a host and port, or file:// with a path."`
+	For               string `yaml:"for" enum:"nfdump,pmacct,goflow2,akvorado,telegraf,logstash,filebeat,ipfixcol2,libfixbuf" doc:"The program that receives it. This picks the form, and leaves out what that program can't take."`
 	Form              string `yaml:"form" enum:"row,table,indexed,mapped" doc:"How conceptual rows are exported."`
 	Context           string `yaml:"context" enum:"record,options" doc:"Whether the SNMP context is in each record, or in the MIB field options of a template for each context."`
 	ObservationDomain uint32 `yaml:"observation_domain" doc:"The observation domain of partition 0. Each other partition adds its number. With keep_source, the default is 803800000."`
 	KeepSource        bool   `yaml:"keep_source" doc:"Over UDP, send each device's records from the device's own address. It needs Linux and CAP_NET_RAW."`
-	MappingFile       Path   `yaml:"mapping_file" doc:"The element numbers of the mapped form, as mediator mapping keeps them."`
+	MappingFile       Path   `yaml:"mapping_file" doc:"Your own element numbers for the mapped form, as mediator mapping keeps them. Without it, the built-in ones serve."`
+	Enterprise        uint32 `yaml:"enterprise" doc:"The private enterprise number that the built-in element numbers are under."`
+	Labels            bool   `yaml:"labels" doc:"In the mapped form, also send a notification's name and each enumeration's label, as text."`
 	MeterFlows        bool   `yaml:"meter_flows" doc:"Export the flows of RTFM meters as ordinary flow records."`
 	PollStatus        bool   `yaml:"poll_status" doc:"After each poll, send a record that says whether it was complete, partial or failed, and why, and whether the device has rebooted."`
 	Include           Rules  `yaml:"include" doc:"Export only these. A list that is left out allows everything."`
@@ -45,7 +46,9 @@ type Collector struct {
 	TLS             TLS           `yaml:"tls" doc:"Certificates for tls:// and dtls://."`
 	SCTP            SCTP          `yaml:"sctp" doc:"Streams and reliability for sctp://."`
 
-	// Mapping is the content of MappingFile. Validate sets it for the egress role.
+	// FormChosen says that the user gave Form, so that For leaves it alone.
+	FormChosen bool
+	// Mapping is the content of MappingFile with the built-in elements. Validate sets it for the egress role.
 	Mapping *mapping.Mapping
 }
 
@@ -68,6 +71,7 @@ func (c *Collector) setDefaults() {
 	c.Form, c.Context, c.ObservationDomain = content.FormRow, content.ContextRecord, 1
 	c.MaxTemplates, c.TemplateRefresh, c.ReplayWindow = 16384, time.Minute, 5*time.Second
 	c.ReconnectMin, c.ReconnectMax, c.SCTP.Streams = 250*time.Millisecond, 5*time.Second, 8
+	c.Enterprise = mapping.DocumentationEnterprise
 }
 
 // NewCollector returns a collector with the default settings.
@@ -80,7 +84,8 @@ func NewCollector(name, url string) *Collector {
 // Content returns what the encoder needs to know of a valid collector.
 func (c *Collector) Content() *content.Options {
 	o := &content.Options{
-		Form: c.Form, Context: c.Context, Mapping: c.Mapping, Include: c.Include.content(), Exclude: c.Exclude.content(),
+		Form: c.Form, Context: c.Context, Mapping: c.Mapping, Labels: c.Labels, For: c.Product(),
+		Include: c.Include.content(), Exclude: c.Exclude.content(),
 		MeterFlows: c.MeterFlows, PollStatus: c.PollStatus, TypeOptions: c.TypeOptions, Descriptions: c.Descriptions,
 		MaxTemplates: c.MaxTemplates, TemplateRefresh: c.TemplateRefresh, Abandonable: c.SCTP.Lifetime > 0,
 	}
@@ -116,11 +121,12 @@ func (v *validator) validateCollectors() {
 			files[filepath.Clean(u.Address)] = path
 		}
 		c.validateLimits(v, path)
-		c.validateForm(v, path)
 		for key, rules := range map[string]Rules{".include": c.Include, ".exclude": c.Exclude} {
 			v.objects(path+key+".objects", rules.Objects)
 			v.notifications(path+key+".notifications", rules.Notifications)
 		}
+		c.validateFor(v, path)
+		c.validateForm(v, path)
 	}
 }
 
@@ -175,30 +181,4 @@ func (c *Collector) validateLimits(v *validator, path string) {
 		c.ReconnectMax = max(c.ReconnectMax, c.ReconnectMin)
 	}
 	v.atLeast(path+".reconnect_max", c.ReconnectMax, c.ReconnectMin)
-}
-
-func (c *Collector) validateForm(v *validator, path string) {
-	c.TypeOptions = c.TypeOptions || c.Descriptions
-	if c.Form != content.FormMapped {
-		if c.MappingFile != "" {
-			v.fail(path+".mapping_file", "applies only to form: mapped")
-		}
-		return
-	}
-	if c.Context == content.ContextOptions {
-		v.fail(path+".context", "must be record: the mapped form has no MIB field options")
-	}
-	if c.TypeOptions {
-		v.fail(path+".type_options", "does not apply to the mapped form, which always describes its elements")
-	}
-	if c.MappingFile == "" {
-		v.fail(path+".mapping_file", "is required for the mapped form; \"mediator mapping add\" makes one")
-	} else if v.roles.Egress {
-		var err error
-		if c.Mapping, err = mapping.Load(string(c.MappingFile)); errors.Is(err, fs.ErrNotExist) {
-			v.fail(path+".mapping_file", "%v; \"mediator mapping add\" makes one", err)
-		} else if err != nil {
-			v.fail(path+".mapping_file", "%s", strings.ReplaceAll(err.Error(), "\n", "\n    "))
-		}
-	}
 }

@@ -42,7 +42,7 @@ type Config struct {
 	Catalog *mib.Catalog
 	// Files lists every file and folder that the configuration was read from.
 	Files []string
-	// Warnings are what Validate accepted on a guess.
+	// Warnings are what Validate accepted, though it may not be meant.
 	Warnings []Problem
 	// Sheet says how the targets file was read, if there is one.
 	Sheet *SheetReport

@@ -82,7 +82,7 @@ func TestEveryDocumentedCounterIsAProblemOrKnownToBeHarmless(t *testing.T) {
 }
 
 func TestEveryDocumentedReasonIsALossOrLooksLikeNone(t *testing.T) {
-	noLoss := strings.Fields("discovery repeated_inform denied_by_rule backoff no_value secret filtered empty no_flow_element")
+	noLoss := strings.Fields("discovery repeated_inform denied_by_rule backoff no_value secret filtered empty unsupported no_flow_element")
 	_, section, _ := strings.Cut(metricsDoc(t), "## Reasons for drops")
 	section, _, _ = strings.Cut(section, "\n## ")
 	tried := 0

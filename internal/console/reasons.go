@@ -73,6 +73,7 @@ func reasons() map[string]reason {
 
 		"filtered":          {why: "Ruled out by the collector's include or exclude", routine: true},
 		"empty":             {why: "The poll found no rows, or the datagram had only templates", routine: true, nothing: true},
+		"unsupported":       {why: "The program that the collector's key for names can't take it", routine: true},
 		"unmapped":          {why: "No number in the mapping file: run mediator mapping add"},
 		"type_mismatch":     {why: "The value does not fit its element in the mapping file"},
 		"repeated_object":   {why: "A column contradicts the INDEX object that has its element"},

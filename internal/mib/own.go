@@ -17,6 +17,9 @@ const (
 
 	TargetName       = Own + "\x01\x01"
 	NotificationName = Own + "\x01\x02"
+	RecordEngineID   = Own + "\x01\x03"
+	RecordContext    = Own + "\x01\x04"
+	RecordInstance   = Own + "\x01\x05"
 
 	PollStatus      = Own + "\x02"
 	PollProfile     = PollStatus + "\x01"

@@ -47,6 +47,7 @@ func (e *Encoder) Resume() {
 	for _, t := range e.templates.byKey {
 		t.claimAt = 0
 	}
+	clear(e.samplers.begun)
 	e.Refresh()
 }
 

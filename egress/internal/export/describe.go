@@ -23,7 +23,7 @@ func (e *Encoder) describe(p *plan) {
 	}
 	for i := range p.pieces {
 		for _, c := range p.pieces[i].columns {
-			if c.element != nil && c.element.Enterprise != 0 {
+			if c.element != nil && c.element.Enterprise != 0 && !e.Collector.For.NoElementTypes {
 				e.describeElement(c.element)
 			}
 		}

@@ -21,7 +21,8 @@ type Encoder struct {
 	described map[oid.OID]time.Duration // when; bounded by the catalog and the mapping
 	typed     map[ipfix.Field]time.Duration
 	announced map[uint16]time.Duration // the fixed templates that were sent, and when
-	sources   *sources                 // nil unless source addresses are kept
+	samplers  samplers
+	sources   *sources // nil unless source addresses are kept
 
 	// The batch at hand, over datagrams.
 	pass      uint64 // counts the calls of Encode
@@ -44,6 +45,7 @@ type Encoder struct {
 
 	record, cells, scratch []byte
 	lists                  []listPlace
+	rate                   uint32 // the record's sampling rate, for declareRate
 	flow                   flowRecord
 	boots                  boots
 }
@@ -53,9 +55,10 @@ func NewEncoder(o Options) *Encoder {
 	e := &Encoder{
 		Options: o, optionSet: newOptionTemplates(o.Collector, o.Datagrams),
 		described: map[oid.OID]time.Duration{}, typed: map[ipfix.Field]time.Duration{}, announced: map[uint16]time.Duration{},
+		samplers: samplers{begun: map[[16]byte]time.Duration{}, sampled: map[[16]byte]bool{}},
 	}
 	e.packer = packer{writer: ipfix.Writer{Domain: o.Domain}, size: o.MessageSize, partial: o.SCTP && o.Collector.Abandonable}
-	e.planner = planner{options: &e.Options, optionSet: &e.optionSet}
+	e.planner = planner{options: &e.Options, optionSet: &e.optionSet, headings: newHeadings(o.Collector)}
 	e.templates = newTemplates(o.Collector.MaxTemplates)
 	return e
 }
@@ -154,13 +157,22 @@ func (e *Encoder) setHeader(h *batch.Header) {
 		p = append(p, address[:]...)
 	}
 	e.identity = len(p)
-	e.prefix = ipfix.AppendVariable(ipfix.AppendVariable(p, h.EngineID), e.context)
+	if e.Collector.For.Strict {
+		p = e.appendHex(p, h.EngineID)
+	} else {
+		p = ipfix.AppendVariable(p, h.EngineID)
+	}
+	e.prefix = ipfix.AppendVariable(p, e.context)
 }
 
 func (e *Encoder) records(s *batch.Shaped) {
 	for rows := s.Rows; len(rows) > 0; {
 		record := batch.Record(s.Kind, rows)
-		n, taken := e.planner.find(&s.Header, record), len(record)
+		taken := len(record)
+		if s.Kind == batch.Notification {
+			record = e.planner.withCells(record)
+		}
+		n := e.planner.find(&s.Header, record)
 		switch {
 		case n.meter != nil && e.emitFlow(n, record):
 		case n.plan != nil && n.plan.pieces[0].list == ipfix.MIBObjectValueTable && record[0].Shape.Layout == batch.Indexed:

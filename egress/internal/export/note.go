@@ -57,13 +57,15 @@ func (pl *planner) addNote(p *plan, note piece) {
 		case !pl.filter.passes(f.Object):
 			p.lost[Filtered]++
 		case mapped && p.leadsOn(note.row, at):
+		case pl.options.Collector.For.FlowsOnly:
+			p.lost[Unsupported]++
 		default:
 			c, why, ok := pl.column(p.kind, s, at, a.way)
 			if ok && mapped && slices.ContainsFunc(p.templates[0].Fields, c.field.SameElement) {
 				why, ok = RepeatedObject, false
 			}
 			if ok {
-				values = append(values, c)
+				values = append(values, pl.withLabel(c, &p.lost)...)
 			} else if why != RepeatedObject || !p.kind.flow { // an exporter may send the same element itself
 				p.lost[why]++
 			}

@@ -40,6 +40,7 @@ type Reason uint8
 const (
 	Filtered       Reason = iota // by the collector's include and exclude rules
 	Empty                        // a poll that found nothing
+	Unsupported                  // by the program that the collector's key for names
 	Unmapped                     // the object, or one in its INDEX, has no element
 	TypeMismatch                 // the device's type doesn't fit the object's element
 	RepeatedObject               // a column that contradicts the INDEX object that has its element
@@ -53,7 +54,7 @@ const (
 
 // String returns the reason as a metric label.
 func (r Reason) String() string {
-	return [...]string{"filtered", "empty", "unmapped", "type_mismatch", "repeated_object", "no_flow_element", "too_large", "template_limit"}[r]
+	return [...]string{"filtered", "empty", "unsupported", "unmapped", "type_mismatch", "repeated_object", "no_flow_element", "too_large", "template_limit"}[r]
 }
 
 // Counts says what became of a batch.

@@ -7,6 +7,7 @@ import (
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/ipfix/content"
 	"github.com/mibflow/mibflow/internal/ipfix/mapping"
+	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -26,6 +27,7 @@ type piece struct {
 	list    ipfix.Element // mibObjectValueRow or Table; 0 where the columns are the record's own fields
 	whole   bool          // the row's data is the columns as they are exported
 	own     bool          // they are the elements of a flow, which can't be split
+	alone   bool          // the flow goes without its lists, and the options records about its template
 
 	// Its place in a plan: its first field among the record's, and its list's template.
 	first, template int
@@ -35,7 +37,8 @@ type column struct {
 	at      int // in the shape's fields
 	field   ipfix.Field
 	convert conversion
-	element *mapping.Element // in the mapped form
+	element *mapping.Element  // in the mapped form
+	names   []mib.NamedNumber // for enumLabel
 }
 
 func (p *piece) object(column int) oid.OID { return p.shape.Fields[p.columns[column].at].Object }
@@ -52,23 +55,39 @@ func (p piece) with(values []column) piece {
 
 // choose picks the fields of a shape that the collector gets, and counts the others in lost.
 func (pl *planner) choose(kind recordKind, row int, s *batch.Shape, lost *[Reasons]int) piece {
-	if s.Flow != nil {
-		return flowPiece(s, s.Flow.Templates[0].Fields)
-	}
 	form := pl.options.Collector.Form
 	p := piece{row: row, shape: s}
 	switch {
+	case s.Flow != nil:
+		return pl.chooseFlow(s, lost)
 	case s.Layout == batch.Empty && (form != content.FormTable || !pl.filter.passesRow(s)):
 		return p
 	case s.Index > 0 && !pl.filter.passesRow(s):
 		lost[Filtered] += len(s.Fields)
+		return p
+	case pl.options.Collector.For.FlowsOnly:
+		lost[Unsupported] += len(s.Fields)
 		return p
 	case s.Index > 0 && form == content.FormTable && !kind.notification, s.Layout == batch.Empty:
 		p.list = ipfix.MIBObjectValueTable
 	case s.Index > 0 && (form == content.FormRow || form == content.FormTable):
 		p.list = ipfix.MIBObjectValueRow
 	}
+	before := lost[Unsupported]
+	p = pl.chooseColumns(kind, p, lost)
+	if !kind.notification && len(p.values()) == 0 && lost[Unsupported] > before { // an index alone would pass for an empty flow
+		lost[Unsupported] += p.keys
+		return piece{}
+	}
+	return p
+}
+
+func (pl *planner) chooseColumns(kind recordKind, p piece, lost *[Reasons]int) piece {
+	s, form, cells := p.shape, pl.options.Collector.Form, pl.cellsOf(kind, p.shape)
 	for at, f := range s.Fields {
+		if slices.ContainsFunc(cells, func(c cell) bool { return c.at == at }) {
+			continue
+		}
 		names := kind.notification && s.Layout == batch.Scalars && at < 2 && len(p.columns) == p.keys &&
 			(f.Object == snmpTrapOID || f.Object == sysUpTime && !pl.filter.exclude.Cover(f.Object))
 		key := names || at < s.Index
@@ -89,8 +108,9 @@ func (pl *planner) choose(kind recordKind, row int, s *batch.Shape, lost *[Reaso
 			lost[why]++
 			continue
 		}
-		if p.columns = append(p.columns, c); key {
-			p.keys++
+		p.columns = append(p.columns, pl.withLabel(c, lost)...)
+		if key {
+			p.keys = len(p.columns)
 		}
 	}
 	return p.with(p.values())
@@ -121,38 +141,7 @@ func (pl *planner) column(kind recordKind, s *batch.Shape, at int, way mapping.W
 	if collector.Form != content.FormMapped {
 		return column{at: at, field: valueField(f.Type)}, 0, true
 	}
-	element := collector.Mapping.ElementOn(f.Object, way)
-	switch {
-	case element == nil:
-		why = Unmapped
-	case at >= s.Index && !kind.notification && contradicted(s, f.Object):
-		why = RepeatedObject
-	case f.Object == mapping.IfIndex && f.Type == batch.Integer:
-		return column{at: at, field: element.Field(), convert: nonNegative, element: element}, 0, true
-	case element.Type == mapping.Integer && f.Type == batch.Unsigned:
-		// An INTEGER of 2^31 or more. Its own element would misstate it, and as an index it would cost its row.
-		return column{at: at, field: valueField(f.Type)}, 0, true
-	case !element.Type.Holds(f.Type):
-		why = TypeMismatch
-	default:
-		return column{at: at, field: element.Field(), convert: conversionTo(element.Type, f.Type), element: element}, 0, true
-	}
-	if pl.options.Unmapped != nil {
-		pl.options.Unmapped(f.Object, why)
-	}
-	return column{}, why, false
-}
-
-func conversionTo(element mapping.Type, value batch.Type) conversion {
-	switch {
-	case element == mapping.Text:
-		return utf8Text
-	case element == mapping.OID:
-		return dottedOID
-	case element == mapping.Counter64 && value != batch.Counter64:
-		return widened
-	}
-	return verbatim
+	return pl.mappedColumn(kind, s, at, way)
 }
 
 // valueField is RFC 8038 table 1. The length tells Counter32 from Counter64 (section 11.1.1).

@@ -28,17 +28,17 @@ func (k recordKind) number() (n int) {
 }
 
 // prefix returns the fields that every record starts with. An exporter's flow has its own.
-func (k recordKind) prefix(withContext bool) []ipfix.Field {
+func (k recordKind) prefix(h *headings, withContext bool) []ipfix.Field {
 	if k.flow {
 		return nil
 	}
-	device := ipfix.OriginalExporterIPv4Address.Sized(4)
+	device := h.ipv4
 	if k.ipv6 {
-		device = ipfix.OriginalExporterIPv6Address.Sized(16)
+		device = h.ipv6
 	}
 	fields := []ipfix.Field{ipfix.ObservationTimeMilliseconds.Sized(8), ipfix.FlowID.Sized(8), device}
 	if withContext {
-		fields = append(fields, contextFields()...)
+		fields = append(fields, h.context...)
 	}
 	return fields
 }
@@ -107,7 +107,7 @@ func (pl *planner) newPlan(kind recordKind, subjects, notes []piece) *plan {
 
 // layOut puts a row without a decoded index last, since all that follows it would pass for its columns.
 func (pl *planner) layOut(p *plan) {
-	p.templates = []ipfix.Template{{Fields: p.kind.prefix(!p.contextInOptions)}}
+	p.templates = []ipfix.Template{{Fields: p.kind.prefix(&pl.headings, !p.contextInOptions)}}
 	last := len(p.subjects)
 	if flat := &p.subjects[last-1]; flat.shape.Layout == batch.Flat && !flat.own {
 		last--
@@ -119,6 +119,7 @@ func (pl *planner) layOut(p *plan) {
 		pl.addNote(p, n)
 	}
 	for _, s := range p.subjects[last:] {
+		p.addField(0, pl.headings.instance, fieldOption{})
 		p.add(s, nil)
 	}
 	for i := range p.subjects {
@@ -145,8 +146,13 @@ func (p *plan) addOwn(piece *piece) {
 	for _, c := range piece.columns {
 		p.templates[0].Fields = append(p.templates[0].Fields, c.field)
 	}
-	if f := piece.shape.Flow; f != nil {
-		p.templates[0].Scope, p.templates, p.about = f.Templates[0].Scope, append(p.templates, f.Templates[1:]...), f.About
+	f := piece.shape.Flow
+	if f == nil {
+		return
+	}
+	p.templates[0].Scope = f.Templates[0].Scope
+	if !piece.alone {
+		p.templates, p.about = append(p.templates, f.Templates[1:]...), f.About
 	}
 }
 
@@ -177,9 +183,6 @@ func (p *plan) addList(piece *piece) {
 
 // addFlat adds scalars, a row whose index is not decoded, or a row by RFC 8038 section 5.8.5.
 func (p *plan) addFlat(piece *piece, elsewhere []int) {
-	if piece.shape.Layout == batch.Flat {
-		p.addField(0, ipfix.MIBObjectIdentifier.Sized(ipfix.Variable), fieldOption{})
-	}
 	first, index := len(p.templates[0].Fields), piece.shape.Index
 	var indicator uint64
 	if piece.shape.Note != nil {

@@ -41,10 +41,13 @@ type planner struct {
 	options   *Options
 	optionSet *optionTemplates
 	filter    objectFilter
+	headings  headings
 
 	roots  [8]node // by kind of observation and address family
 	edges  map[edge]*node
 	flows  map[meterKey]*plan
+	cells  map[*batch.Shape][]cell
+	shapes map[string]*batch.Shape // of the rows that are made of cells
 	octets int
 }
 
@@ -58,6 +61,7 @@ func (pl *planner) follow(catalog *mib.Catalog) {
 
 func (pl *planner) forget() {
 	pl.roots, pl.edges, pl.flows, pl.octets = [8]node{}, map[edge]*node{}, map[meterKey]*plan{}, 0
+	pl.cells, pl.shapes = map[*batch.Shape][]cell{}, map[string]*batch.Shape{}
 }
 
 func (pl *planner) find(h *batch.Header, rows []batch.Row) *node {
@@ -96,6 +100,10 @@ func (pl *planner) plan(n *node, kind recordKind, rows []batch.Row) {
 		} else if p := pl.choose(kind, i, rows[i].Shape, &n.lost); len(p.columns) > 0 {
 			pieces = append(pieces, p)
 		}
+	}
+	// Rows that were made of cells follow a flat one, which must be last.
+	if at := slices.IndexFunc(pieces, func(p piece) bool { return p.shape.Layout == batch.Flat }); at >= 0 {
+		pieces = slices.Concat(pieces[:at], pieces[at+1:], pieces[at:at+1])
 	}
 	n.planned, n.lossy = true, n.lost != [Reasons]int{}
 	if len(pieces) > 0 {

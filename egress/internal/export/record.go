@@ -1,25 +1,9 @@
 package export
 
 import (
-	"fmt"
-	"strconv"
-	"strings"
-	"unicode/utf8"
-
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/oid"
-)
-
-// conversion is what the mapped form does to a value to fit it to its element.
-type conversion uint8
-
-const (
-	verbatim conversion = iota
-	widened             // from 4 octets to 8
-	utf8Text
-	dottedOID
-	nonNegative // an Integer as an unsigned element; see plan.negative
 )
 
 func (e *Encoder) startRecord(p *plan) {
@@ -29,7 +13,7 @@ func (e *Encoder) startRecord(p *plan) {
 	} else if p.contextInOptions {
 		prefix = prefix[:e.identity]
 	}
-	e.record, e.lists = append(e.record[:0], prefix...), e.lists[:0]
+	e.record, e.lists, e.rate = append(e.record[:0], prefix...), e.lists[:0], 0
 }
 
 // build makes the record at hand. Its lists do not name their templates yet.
@@ -45,8 +29,10 @@ func (e *Encoder) appendPieces(pieces []piece, rows []batch.Row) {
 	for i := range pieces {
 		piece := &pieces[i]
 		row := &rows[piece.row]
-		for at, template := range row.ListTemplates() {
-			e.lists = append(e.lists, listPlace{len(e.record) + at, template})
+		if !piece.alone {
+			for at, template := range row.ListTemplates() {
+				e.lists = append(e.lists, listPlace{len(e.record) + at, template})
+			}
 		}
 		if piece.list != 0 {
 			e.cells = e.appendCells(e.cells[:0], piece, row)
@@ -54,10 +40,18 @@ func (e *Encoder) appendPieces(pieces []piece, rows []batch.Row) {
 			continue
 		}
 		if piece.shape.Layout == batch.Flat && !piece.own {
-			e.scratch = append(append(e.scratch[:0], piece.object(0)...), row.Suffix...)
-			e.record = ipfix.AppendOID(e.record, oid.OID(e.scratch))
+			e.appendInstance(piece.object(0), row.Suffix)
 		}
 		e.record = e.appendCells(e.record, piece, row)
+	}
+}
+
+func (e *Encoder) appendInstance(column oid.OID, suffix oid.Suffix) {
+	e.scratch = append(append(e.scratch[:0], column...), suffix...)
+	if instance := oid.OID(e.scratch); e.Collector.For.Strict {
+		e.record = ipfix.AppendVariable(e.record, instance.String())
+	} else {
+		e.record = ipfix.AppendOID(e.record, instance)
 	}
 }
 
@@ -91,56 +85,26 @@ func (e *Encoder) appendCells(dst []byte, p *piece, row *batch.Row) []byte {
 		return append(dst, row.Data...)
 	}
 	data, at := row.Data, 0
+	var field, value string // a label's column has the same as the one before it
 	for i := range p.columns {
 		c := &p.columns[i]
-		var field, value string
 		for ; at <= c.at; at++ {
-			field, value, data = p.shape.Fields[at].Type.Cut(data)
+			field, value, data = cutField(p.shape, at, data)
 		}
-		switch c.convert {
-		case verbatim, nonNegative:
+		if c.convert == verbatim {
 			dst = append(dst, field...)
-		case widened:
-			dst = append(append(dst, 0, 0, 0, 0), field...)
-		case utf8Text:
-			dst = ipfix.AppendVariable(dst, e.text(value))
-		case dottedOID:
-			o, _ := oid.FromBER(value) // the batch's reader has checked it
-			e.scratch = appendDotted(e.scratch[:0], o)
-			dst = ipfix.AppendVariable(dst, e.scratch)
-		}
-	}
-	return dst
-}
-
-// text writes each octet that is not UTF-8 as \xNN, because RFC 7011 section
-// 6.1.6 forbids such strings and one replacement character would merge names.
-func (e *Encoder) text(s string) string {
-	if utf8.ValidString(s) {
-		return s
-	}
-	e.out.Counts.Escaped++
-	var b strings.Builder
-	for s != "" {
-		r, size := utf8.DecodeRuneInString(s)
-		if r == utf8.RuneError && size == 1 {
-			fmt.Fprintf(&b, `\x%02x`, s[0])
 		} else {
-			b.WriteString(s[:size])
+			dst = e.appendValue(dst, c, field, value)
 		}
-		s = s[size:]
-	}
-	return b.String()
-}
-
-// appendDotted is OID.String without its allocations.
-func appendDotted(dst []byte, o oid.OID) []byte {
-	arc, rest := oid.Suffix(o).Next()
-	first := min(arc/40, 2)
-	dst = strconv.AppendUint(append(dst, '0'+byte(first), '.'), uint64(arc-40*first), 10)
-	for rest != "" {
-		arc, rest = rest.Next()
-		dst = strconv.AppendUint(append(dst, '.'), uint64(arc), 10)
 	}
 	return dst
+}
+
+// cutField is batch.Type.Cut for the fields of flows too.
+func cutField(s *batch.Shape, at int, data string) (field, value, rest string) {
+	if s.Flow == nil {
+		return s.Fields[at].Type.Cut(data)
+	}
+	value, rest, _ = s.Flow.Templates[0].Fields[at].Cut(data) // the batch's reader has checked it
+	return data[:len(data)-len(rest)], value, rest
 }

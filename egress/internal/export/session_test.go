@@ -68,7 +68,7 @@ func numbered(t testing.TB) string {
 	for _, name := range []string{"ifTable", "ifXTable", "linkDown", "ospfNbrTable", "sysName"} {
 		objects, err := mapping.Expand(mib.Builtin(), fake.OID(name))
 		if err == nil {
-			_, err = mapping.Add(path, 32473, objects)
+			_, err = mapping.Add(path, 32473, mapping.Wants(objects...))
 		}
 		if err != nil {
 			t.Fatal(err)

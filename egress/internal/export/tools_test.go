@@ -6,12 +6,14 @@ import (
 	"encoding/json"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/mibflow/mibflow/internal/batch"
 	fake "github.com/mibflow/mibflow/internal/batch/batchtest"
 	"github.com/mibflow/mibflow/internal/ipfix/content"
+	"github.com/mibflow/mibflow/internal/ipfix/mapping"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/testenv"
 )
@@ -109,7 +111,9 @@ func TestIPFIXDumpReadsEveryForm(t *testing.T) {
 
 func printed(t *testing.T, s *session, format string, only ...oid.OID) string {
 	t.Helper()
-	text, err := s.Collector.Mapping.Print(format, only)
+	text, err := mapping.Print(format, slices.DeleteFunc(slices.Clone(s.Collector.Mapping.Elements), func(e *mapping.Element) bool {
+		return only != nil && !slices.Contains(only, e.Object)
+	}))
 	if err != nil {
 		t.Fatal(err)
 	}

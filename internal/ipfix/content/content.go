@@ -38,6 +38,8 @@ type Options struct {
 	Form    string
 	Context string           // where the SNMP context goes
 	Mapping *mapping.Mapping // of the mapped form
+	Labels  bool             // the mapped form has the text for enumerations and notifications too
+	For     Product
 
 	Include, Exclude Rules
 	MeterFlows       bool // a meter's flows go out as flow records

@@ -12,7 +12,6 @@ import (
 
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/mib"
-	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/textfile"
 )
 
@@ -23,53 +22,6 @@ enterprise %d
 # number  OID  type  name
 `
 
-// Expand returns the objects that exporting something needs: a scalar, the
-// columns and INDEX objects of a table, a notification's objects, or all
-// the scalars and tables in a group.
-func Expand(catalog *mib.Catalog, root oid.OID) ([]*mib.Object, error) {
-	var objects []*mib.Object
-	switch o := catalog.Lookup(root); {
-	case o != nil && (o.Kind == mib.Scalar || o.Kind == mib.Column):
-		objects = withIndex(o)
-	case o != nil && o.Kind == mib.Notification && o.OID == root:
-		for _, name := range append([]string{"SNMPv2-MIB::sysUpTime", "SNMPv2-MIB::snmpTrapOID"}, o.Varbinds...) {
-			at, err := catalog.Resolve(o.Module + "::" + name)
-			if err != nil { // it is imported
-				at, err = catalog.Resolve(name)
-			}
-			if err != nil {
-				return nil, fmt.Errorf("%s: %w", o.Name, err)
-			}
-			objects = append(objects, withIndex(catalog.Lookup(at))...)
-		}
-	default:
-		for _, child := range catalog.Children(root) {
-			if child.Kind == mib.Scalar {
-				objects = append(objects, child)
-			}
-			for _, column := range child.Columns {
-				objects = append(objects, withIndex(column)...)
-			}
-		}
-	}
-	if len(objects) == 0 {
-		return nil, fmt.Errorf("no MIB defines an object at or below %s: load its MIB, or write a line for it in the file", root)
-	}
-	return objects, nil
-}
-
-func withIndex(o *mib.Object) (objects []*mib.Object) {
-	if o == nil {
-		return nil
-	}
-	if o.Kind == mib.Column && o.Row != nil {
-		for _, part := range o.Row.Index {
-			objects = append(objects, part.Object)
-		}
-	}
-	return append(objects, o)
-}
-
 // Additions is what Add did.
 type Additions struct {
 	Added []*Element
@@ -79,7 +31,7 @@ type Additions struct {
 
 // Add gives a number to each object that has none, by appending to the file. It
 // creates the file if enterprise is not 0; an existing one must then agree.
-func Add(path string, enterprise uint32, objects []*mib.Object) (result Additions, err error) {
+func Add(path string, enterprise uint32, wants []Want) (result Additions, err error) {
 	flags := os.O_RDWR | os.O_APPEND
 	if enterprise != 0 {
 		if flags |= os.O_CREATE; !validEnterprise(uint64(enterprise)) {
@@ -101,7 +53,7 @@ func Add(path string, enterprise uint32, objects []*mib.Object) (result Addition
 	if err != nil {
 		return result, err
 	}
-	lines, result, err := extend(path, data, enterprise, objects)
+	lines, result, err := extend(path, data, enterprise, wants, nextInFile)
 	if err != nil || lines == "" {
 		return result, err
 	}
@@ -112,7 +64,7 @@ func Add(path string, enterprise uint32, objects []*mib.Object) (result Addition
 }
 
 // extend returns the lines to append to a file's content.
-func extend(path string, data []byte, enterprise uint32, objects []*mib.Object) (string, Additions, error) {
+func extend(path string, data []byte, enterprise uint32, wants []Want, next func(highest ipfix.Element) ipfix.Element) (string, Additions, error) {
 	var lines strings.Builder
 	var result Additions
 	if len(data) == 0 && enterprise != 0 {
@@ -130,27 +82,47 @@ func extend(path string, data []byte, enterprise uint32, objects []*mib.Object) 
 	case data[len(data)-1] != '\n':
 		lines.WriteByte('\n')
 	}
-	for _, o := range objects {
-		e := &Element{Number: m.highest + 1, Enterprise: m.Enterprise, Object: o.OID, Type: typeOf(o.Syntax)}
+	for _, w := range wants {
+		o := w.Object
+		e := &Element{Key: w.Key(), Number: next(m.highest), Enterprise: m.Enterprise, Type: w.typ()}
 		switch {
-		case m.byObject[o.OID] != nil:
+		case m.byKey[e.Key] != nil:
 		case e.Type == "":
 			result.Untyped = append(result.Untyped, o)
 		case m.highest == ipfix.MaxElement:
 			return "", Additions{}, fmt.Errorf("%s has no number left for %s: an enterprise has %d", path, o.Name, ipfix.MaxElement)
 		default:
-			e.Name = m.freeName(o, e.Number)
+			e.Name = m.freeName(w.name(), e.Number)
 			m.insert(e)
 			result.Added = append(result.Added, e)
-			fmt.Fprintf(&lines, "%-5d %-32s %-9s %s\n", e.Number, e.Object, e.Type, e.Name)
+			lines.WriteString(e.line())
 		}
 	}
 	return lines.String(), result, nil
 }
 
-// freeName returns the object's own name, unless another module's object has it.
-func (m *Mapping) freeName(o *mib.Object, number ipfix.Element) string {
-	name := strings.ReplaceAll(o.Name, "-", "_")
+// nextInFile steps over the built-in numbers, which may come to be under the file's enterprise.
+func nextInFile(highest ipfix.Element) ipfix.Element {
+	if highest+1 >= firstBuiltin && highest < lastBuiltin {
+		return lastBuiltin + 1
+	}
+	return highest + 1
+}
+
+func (e *Element) line() string {
+	line := fmt.Sprintf("%-5d %-32s %-9s %s", e.Number, e.Object, e.Type, e.Name)
+	if e.Way != NoWay {
+		line += " " + string(e.Way)
+	}
+	if e.Label {
+		line += " " + labelWord
+	}
+	return line + "\n"
+}
+
+// freeName returns the name itself, unless another element has it.
+func (m *Mapping) freeName(name string, number ipfix.Element) string {
+	name = strings.ReplaceAll(name, "-", "_")
 	if !plainName.MatchString(name + "_32767") {
 		name = "object"
 	}

@@ -92,14 +92,21 @@ func typeOf(s mib.Syntax) Type {
 	}[s.Base]
 }
 
+// Key is what an element stands for.
+type Key struct {
+	Object oid.OID
+	Way    Way
+	Label  bool // the text for an enumeration's number
+}
+
 // Element is the Information Element of one MIB object.
 type Element struct {
+	Key
 	Number     ipfix.Element
 	Enterprise uint32 // 0 for one of IANA's
-	Object     oid.OID
 	Type       Type
 	Name       string
-	Way        Way
+	Builtin    bool
 }
 
 // Way tells apart the two elements that a port's object has on a flow.
@@ -131,8 +138,8 @@ const (
 
 func standardElements() []*Element {
 	return []*Element{
-		{Number: ipfix.IngressInterface, Object: IfIndex, Type: Unsigned, Name: "ingressInterface"},
-		{Number: ipfix.InterfaceName, Object: ifName, Type: Text, Name: "interfaceName"},
-		{Number: ipfix.InterfaceDescription, Object: ifDescr, Type: Text, Name: "interfaceDescription"},
+		{Number: ipfix.IngressInterface, Key: Key{Object: IfIndex}, Type: Unsigned, Name: "ingressInterface"},
+		{Number: ipfix.InterfaceName, Key: Key{Object: ifName}, Type: Text, Name: "interfaceName"},
+		{Number: ipfix.InterfaceDescription, Key: Key{Object: ifDescr}, Type: Text, Name: "interfaceDescription"},
 	}
 }

@@ -16,26 +16,30 @@ const (
 	// maxFileMiB leaves 500 octets for each number that an enterprise has.
 	maxFileMiB  = 16
 	maxMistakes = 20
+
+	labelWord = "label"
 )
 
-// Mapping is the content of a mapping file.
+// Mapping is the content of a mapping file, and the built-in elements that fill its gaps.
 type Mapping struct {
 	Enterprise uint32
 	// Elements are those under Enterprise, in the order of the file.
 	Elements []*Element
 
-	byObject map[oid.OID]*Element
-	onFlows  map[Way]map[oid.OID]*Element
-	names    map[string]bool // in lower case, as pmacct compares them
-	numbers  map[ipfix.Element]bool
-	highest  ipfix.Element
+	byKey   map[Key]*Element
+	names   map[string]bool // in lower case, as pmacct compares them
+	numbers map[ipfix.Element]bool
+	highest ipfix.Element
+
+	builtin  map[Key]*Element
+	complete bool         // the built-in elements serve a device's own values too
+	limited  map[Key]bool // the only ones that the collector has room for; nil without a limit
 }
 
 func newMapping(enterprise uint32) *Mapping {
-	m := &Mapping{Enterprise: enterprise, byObject: map[oid.OID]*Element{}, names: map[string]bool{}, numbers: map[ipfix.Element]bool{}}
-	m.onFlows = map[Way]map[oid.OID]*Element{NoWay: m.byObject, Ingress: {}, Egress: {}}
+	m := &Mapping{Enterprise: enterprise, byKey: map[Key]*Element{}, names: map[string]bool{}, numbers: map[ipfix.Element]bool{}}
 	for _, e := range standardElements() {
-		m.byObject[e.Object] = e
+		m.byKey[e.Key] = e
 	}
 	for _, e := range commonElements() {
 		m.names[strings.ToLower(e.Name)] = true
@@ -44,8 +48,11 @@ func newMapping(enterprise uint32) *Mapping {
 }
 
 // commonElements are IANA's elements that records of the mapped form may hold.
-func commonElements() []*Element {
-	return append([]*Element{
+func commonElements() []*Element { return append(Headings(), standardElements()...) }
+
+// Headings are IANA's elements that say whose a record's values are.
+func Headings() []*Element {
+	return []*Element{
 		{Number: ipfix.ObservationTimeMilliseconds, Type: Counter64, Name: "observationTimeMilliseconds"},
 		{Number: ipfix.FlowID, Type: Counter64, Name: "flowId"},
 		{Number: ipfix.OriginalExporterIPv4Address, Type: IPAddress, Name: "originalExporterIPv4Address"},
@@ -53,14 +60,11 @@ func commonElements() []*Element {
 		{Number: ipfix.MIBContextEngineID, Type: Octets, Name: "mibContextEngineID"},
 		{Number: ipfix.MIBContextName, Type: Text, Name: "mibContextName"},
 		{Number: ipfix.MIBObjectIdentifier, Type: Octets, Name: "mibObjectIdentifier"},
-	}, standardElements()...)
+	}
 }
 
 // Element returns an object's element, or nil.
-func (m *Mapping) Element(object oid.OID) *Element { return m.byObject[object] }
-
-// ElementOn is Element for an object of the port by which a flow came in or went out.
-func (m *Mapping) ElementOn(object oid.OID, way Way) *Element { return m.onFlows[way][object] }
+func (m *Mapping) Element(object oid.OID) *Element { return m.Find(Key{Object: object}, false) }
 
 // Load reads a mapping file.
 func Load(path string) (*Mapping, error) {
@@ -110,10 +114,10 @@ func Parse(path string, data []byte) (*Mapping, error) {
 	return m, nil
 }
 
-// firstWords stops at six, which is one more than a line may have.
+// firstWords stops at seven, which is one more than a line may have.
 func firstWords(line string) (words []string) {
 	for word := range strings.FieldsSeq(line) {
-		if words = append(words, word); len(words) == 6 {
+		if words = append(words, word); len(words) == 7 {
 			break
 		}
 	}
@@ -126,23 +130,28 @@ func validEnterprise(n uint64) bool { return n > 0 && n < 1<<32 && n != ipfix.Re
 var plainName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_]{0,127}$`)
 
 func (m *Mapping) parseElement(words []string) error {
-	way := NoWay
-	if len(words) == 5 && m.onFlows[Way(words[4])] != nil {
-		way = Way(words[4])
+	var key Key
+	if last := len(words) - 1; last >= 4 && words[last] == labelWord {
+		key.Label, words = true, words[:last]
+	}
+	if len(words) == 5 && (Way(words[4]) == Ingress || Way(words[4]) == Egress) {
+		key.Way = Way(words[4])
 	} else if len(words) != 4 {
-		return errors.New("must have a number, an OID, a type and a name, and then at most the word ingress or egress")
+		return errors.New("must have a number, an OID, a type and a name, and then at most the words ingress or egress, and label")
 	}
 	number, err := strconv.ParseUint(words[0], 10, 15)
 	if err != nil || number == 0 {
 		return fmt.Errorf("%q is not a number from 1 to %d", words[0], ipfix.MaxElement)
 	}
-	e := &Element{Number: ipfix.Element(number), Enterprise: m.Enterprise, Type: Type(words[2]), Name: words[3], Way: way}
+	e := &Element{Key: key, Number: ipfix.Element(number), Enterprise: m.Enterprise, Type: Type(words[2]), Name: words[3]}
 	if e.Object, err = oid.Parse(words[1]); err != nil {
 		return err
 	}
-	switch taken := m.ElementOn(e.Object, way); {
+	switch taken := m.byKey[e.Key]; {
 	case e.Type.Encoding().Length == 0:
 		return fmt.Errorf("%q is not a type; use integer, unsigned, gauge, timeticks, counter32, counter64, ipaddress, octets, text or oid", e.Type)
+	case e.Label && e.Type != Text:
+		return fmt.Errorf("a label has the type text, not %s", e.Type)
 	case !plainName.MatchString(e.Name):
 		return fmt.Errorf("the name %q must be a letter and then letters, digits and _", e.Name)
 	case m.numbers[e.Number]:
@@ -159,5 +168,5 @@ func (m *Mapping) parseElement(words []string) error {
 
 func (m *Mapping) insert(e *Element) {
 	m.Elements, m.highest = append(m.Elements, e), max(m.highest, e.Number)
-	m.onFlows[e.Way][e.Object], m.names[strings.ToLower(e.Name)], m.numbers[e.Number] = e, true, true
+	m.byKey[e.Key], m.names[strings.ToLower(e.Name)], m.numbers[e.Number] = e, true, true
 }

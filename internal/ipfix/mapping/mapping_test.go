@@ -52,7 +52,7 @@ func TestFileOnlyGrows(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, name := range []string{"sysName", "sysDescr", "ifName", "ifHCInOctets", "ifPhysAddress", "sysDescr"} {
-		if _, err := Add(path, 0, expand(t, name)); err != nil {
+		if _, err := Add(path, 0, Wants(expand(t, name)...)); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -70,7 +70,7 @@ func TestAddsAtOnceGiveDistinctNumbers(t *testing.T) {
 	for _, name := range []string{"ifXTable", "ospfNbrTable", "system", "ifXTable"} {
 		objects := expand(t, name)
 		adds.Go(func() {
-			if _, err := Add(path, 32473, objects); err != nil {
+			if _, err := Add(path, 32473, Wants(objects...)); err != nil {
 				t.Error(err)
 			}
 		})
@@ -99,7 +99,7 @@ func TestAddRefuses(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		_, err := Add(path, c.enterprise, expand(t, "sysName"))
+		_, err := Add(path, c.enterprise, Wants(expand(t, "sysName")...))
 		if after, _ := os.ReadFile(path); err == nil || !strings.Contains(err.Error(), c.want) || string(after) != c.content {
 			t.Errorf("%+v gave %v, and left %q", c, err, after)
 		}
@@ -111,6 +111,7 @@ func TestParseListsEveryMistake(t *testing.T) {
 		{"1 1.3.6.2 gauge b", "number 1 is already taken"}, {"2 1.3.6.1 gauge c", "already the element a"}, {"3 1.3.6.3 gauge A", "name A is already taken"},
 		{"32768 1.3.6.4 gauge d", "not a number from 1 to 32767"}, {"5 x gauge e", "not an OID"}, {"6 1.3.6.6 float f", "not a type"},
 		{"7 1.3.6.7 gauge <g>", "must be a letter"}, {"8 1.3.6.8 gauge", "must have a number"}, {"9 1.3.6.1.2.1.2.2.1.1 integer i", "ingressInterface"},
+		{"10 1.3.6.10 integer j label", "type text"}, {"11 1.3.6.11 text k label egress", "must have a number"},
 	}
 	text := "enterprise 32473\n1 1.3.6.1 gauge a\n"
 	for _, m := range mistakes {
@@ -134,10 +135,32 @@ func TestPmacctsLimitIsNamed(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := m.Print("pmacct", nil); err == nil || !strings.Contains(err.Error(), "takes 63") {
+	if _, err := Print("pmacct", m.Elements); err == nil || !strings.Contains(err.Error(), "takes 63") {
 		t.Errorf("got %v", err)
 	}
-	if out, err := m.Print("pmacct", []oid.OID{oid.MustParse("1.3.6.54")}); err != nil || !strings.HasSuffix(out, "\nname=g54 field_type=32473:54 len=4 semantics=u_int\n") {
+	if out, err := Print("pmacct", m.Elements[53:]); err != nil || !strings.HasSuffix(out, "\nname=g54 field_type=32473:54 len=4 semantics=u_int\n") {
 		t.Errorf("got %q, %v", out, err)
+	}
+}
+
+func TestAddStepsOverTheBuiltinNumbersAndWritesWaysAndLabels(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "elements.txt")
+	if err := os.WriteFile(path, []byte("enterprise 32473\n4094 1.3.6.9 gauge fan\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	wants := OnFlows(expand(t, "ifType")[1])
+	if _, err := Add(path, 0, append(wants, Labels(wants[:1])...)); err != nil {
+		t.Fatal(err)
+	}
+	m, err := Load(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for _, e := range m.Elements[1:] {
+		got = append(got, fmt.Sprint(e.Number, " ", e.Name, " ", e.Type, " ", e.Way, " ", e.Label))
+	}
+	if want := "4095 ingressIfType integer ingress false, 16384 egressIfType integer egress false, 16385 ingressIfTypeLabel text ingress true"; strings.Join(got, ", ") != want {
+		t.Errorf("got %v", got)
 	}
 }

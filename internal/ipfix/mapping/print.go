@@ -1,49 +1,80 @@
 package mapping
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/mibflow/mibflow/internal/ipfix"
-	"github.com/mibflow/mibflow/internal/oid"
 )
 
 // Formats lists what Print can write.
-const Formats = "goflow2, pmacct, pmacct-aggregate, libfixbuf"
+const Formats = "goflow2, pmacct, pmacct-aggregate, telegraf, logstash, filebeat, ipfixcol2, libfixbuf"
 
-// Print returns the elements' definitions in a collector's own format. With
-// only, it keeps to those objects and to IANA's elements.
-func (m *Mapping) Print(format string, only []oid.OID) (string, error) {
-	own := slices.DeleteFunc(slices.Clone(m.Elements), func(e *Element) bool { return only != nil && !slices.Contains(only, e.Object) })
+// Print returns the definitions of an enterprise's elements in a collector's own
+// format, with IANA's where that collector needs them. Every name is plain, and so needs no escape.
+func Print(format string, own []*Element) (string, error) {
 	all := append(commonElements(), own...)
 	switch format {
 	case "goflow2":
-		return printGoflow2(all), nil
+		return Goflow2(own, nil), nil
 	case "pmacct", "pmacct-aggregate":
 		if len(all) > pmacctPrimitives {
 			return "", fmt.Errorf("pmacct takes %d elements, of which IANA's need %d, and these are %d more: name the objects that you want",
 				pmacctPrimitives, len(all)-len(own), len(own))
 		}
 		if format == "pmacct" {
-			return printPmacct(all), nil
+			return Pmacct(all), nil
 		}
-		return printPmacctAggregate(all), nil
+		return "aggregate: " + strings.Join(Primitives(all), ",") + "\n", nil
+	case "telegraf":
+		return Telegraf(own), nil
+	case "logstash":
+		return Logstash(own), nil
+	case "filebeat":
+		return Filebeat(own), nil
+	case "ipfixcol2":
+		if len(ByEnterprise(own)) > 1 {
+			return "", errors.New("ipfixcol2 takes one enterprise in a file: \"mediator recipe\" prints a file for each")
+		}
+		return Libfds(own), nil
 	case "libfixbuf":
-		return printLibfixbuf(own), nil
+		return Libfixbuf(own), nil
 	}
 	return "", fmt.Errorf("unknown format %q; use %s", format, Formats)
 }
 
-// printGoflow2 writes the file for goflow2's -mapping flag.
-func printGoflow2(elements []*Element) string {
+// ByEnterprise groups elements, in the order of their numbers.
+func ByEnterprise(elements []*Element) (groups [][]*Element) {
+	sorted := slices.SortedFunc(slices.Values(elements), func(a, b *Element) int {
+		return cmp.Or(cmp.Compare(a.Enterprise, b.Enterprise), cmp.Compare(a.Number, b.Number))
+	})
+	for i, e := range sorted {
+		if i == 0 || e.Enterprise != sorted[i-1].Enterprise {
+			groups = append(groups, nil)
+		}
+		groups[len(groups)-1] = append(groups[len(groups)-1], e)
+	}
+	return groups
+}
+
+// Goflow2 writes the file for goflow2's -mapping flag. Its output starts with native, which are fields of its own.
+func Goflow2(own []*Element, native []string) string {
+	elements := append(commonElements(), own...)
 	// Protobuf field numbers must not change when the file grows. These are past
 	// goflow2's own, and the second past the range that protobuf reserves.
-	const ianaBase, enterpriseBase = 10000, 20000
+	const ianaBase, enterpriseBase, builtinBase = 10000, 20000, 60000
 	var fields, protobuf, render, mapping strings.Builder
+	for _, name := range native {
+		fmt.Fprintf(&fields, "    - %q\n", name)
+	}
 	for _, e := range elements {
 		index, kind := ianaBase+int(e.Number), "string"
-		if e.Enterprise != 0 {
+		if e.Builtin {
+			index = builtinBase + int(e.Number)
+		} else if e.Enterprise != 0 {
 			index = enterpriseBase + int(e.Number)
 		}
 		switch e.Type {
@@ -67,6 +98,9 @@ func printGoflow2(elements []*Element) string {
 const (
 	pmacctPrimitives = 63
 	pmacctName       = 63
+
+	// PmacctRoom is what the Headings leave.
+	PmacctRoom = pmacctPrimitives - 7
 )
 
 // primitive returns an element's name in pmacct, which folds its configuration to lower case.
@@ -79,8 +113,8 @@ func primitive(e *Element) string {
 	return name
 }
 
-// printPmacct writes the file for nfacctd's aggregate_primitives.
-func printPmacct(elements []*Element) string {
+// Pmacct writes the file for nfacctd's aggregate_primitives.
+func Pmacct(elements []*Element) string {
 	var b strings.Builder
 	b.WriteString("! For nfacctd's aggregate_primitives, from mediator mapping print.\n")
 	for _, e := range elements {
@@ -107,34 +141,11 @@ func printPmacct(elements []*Element) string {
 	return b.String()
 }
 
-// printPmacctAggregate writes the line of nfacctd's configuration that turns the primitives on.
-func printPmacctAggregate(elements []*Element) string {
+// Primitives returns the elements' names in nfacctd's configuration.
+func Primitives(elements []*Element) []string {
 	names := make([]string, len(elements))
 	for i, e := range elements {
 		names[i] = primitive(e)
 	}
-	return "aggregate: " + strings.Join(names, ",") + "\n"
-}
-
-// printLibfixbuf writes a registry in IANA's XML with CERT's extension for
-// enterprises, as ipfixDump --element-file and fbInfoModelReadXMLFile read it.
-func printLibfixbuf(elements []*Element) string {
-	var b strings.Builder
-	b.WriteString(`<?xml version="1.0" encoding="UTF-8"?>
-<registry xmlns="http://www.iana.org/assignments" xmlns:cert="http://www.cert.org/ipfix" id="mediator">
-  <registry id="mediator-information-elements">
-`)
-	for _, e := range elements {
-		encoding := e.Type.Encoding()
-		fmt.Fprintf(&b, `    <record>
-      <name>%s</name>
-      <dataType>%s</dataType>
-      <dataTypeSemantics>%s</dataTypeSemantics>
-      <cert:enterpriseId>%d</cert:enterpriseId>
-      <elementId>%d</elementId>
-      <description>%s</description>
-    </record>
-`, e.Name, encoding.DataType, encoding.Semantics, e.Enterprise, e.Number, e.Object)
-	}
-	return b.String() + "  </registry>\n</registry>\n"
+	return names
 }

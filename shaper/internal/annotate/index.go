@@ -8,14 +8,14 @@ import (
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/shaper/internal/values"
+	"github.com/mibflow/mibflow/internal/rowindex"
 )
 
 // appendIndex adds a value of a record to the note at hand as an INDEX object, and to the
 // suffix of its instances (RFC 2578 section 7.7). It reports false if the value names no row.
 func (a *Annotator) appendIndex(part mib.IndexPart, row *batch.Row, position int, alone bool) bool {
 	field, value := row.Value(position)
-	got, want := batch.Unsigned, values.IndexType(part.Object.Syntax.Base)
+	got, want := batch.Unsigned, rowindex.Type(part.Object.Syntax.Base)
 	if row.Shape.Flow == nil {
 		got = row.Shape.Fields[position].Type
 	}

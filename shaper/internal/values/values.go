@@ -41,32 +41,6 @@ func Type(device snmp.Type, base mib.Base) batch.Type {
 	}
 }
 
-// IndexType returns the type of an INDEX object.
-func IndexType(base mib.Base) batch.Type {
-	switch base {
-	case mib.Integer:
-		return batch.Integer
-	case mib.Unsigned32:
-		return batch.Unsigned
-	case mib.Gauge32:
-		return batch.Gauge
-	case mib.TimeTicks:
-		return batch.TimeTicks
-	case mib.Counter32:
-		return batch.Counter32
-	case mib.Counter64:
-		return batch.Counter64
-	case mib.IPAddress, mib.NetworkAddress:
-		return batch.IPAddress
-	case mib.ObjectIdentifier:
-		return batch.OID
-	case mib.Bits:
-		return batch.Bits
-	default:
-		return batch.OctetString
-	}
-}
-
 // Append appends a value as IPFIX encodes it.
 func Append(dst []byte, v *snmp.Varbind) []byte {
 	switch v.Type {

@@ -1,19 +1,20 @@
-package shaper
+// Package rowindex decodes the index of a conceptual row into the values of a batch.
+package rowindex
 
 import (
 	"encoding/binary"
 	"math"
 
 	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/shaper/internal/values"
 )
 
-// appendIndex decodes a row's INDEX objects from its suffix (RFC 2578 section
+// Append decodes a row's INDEX objects from its suffix (RFC 2578 section
 // 7.7) and appends their values. It fails unless the suffix fits exactly, so
 // that the values always give the same suffix back.
-func appendIndex(dst []byte, index []mib.IndexPart, suffix oid.Suffix) ([]byte, bool) {
+func Append(dst []byte, index []mib.IndexPart, suffix oid.Suffix) ([]byte, bool) {
 	a := arcs{rest: suffix, ok: true}
 	for _, part := range index {
 		switch syntax := &part.Object.Syntax; syntax.Base {
@@ -39,16 +40,43 @@ func appendIndex(dst []byte, index []mib.IndexPart, suffix oid.Suffix) ([]byte, 
 	return dst, a.ok && a.rest == ""
 }
 
-func appendIndexFields(fields []batch.Field, index []mib.IndexPart) []batch.Field {
+// AppendFields appends the fields of the values that Append gives.
+func AppendFields(fields []batch.Field, index []mib.IndexPart) []batch.Field {
 	for _, part := range index {
-		fields = append(fields, batch.Field{Object: part.Object.OID, Type: values.IndexType(part.Object.Syntax.Base)})
+		fields = append(fields, batch.Field{Object: part.Object.OID, Type: Type(part.Object.Syntax.Base)})
 	}
 	return fields
 }
 
-// widenIndex makes an Unsigned32 of each INTEGER that is 2^31 or more in a row's data.
+// Type returns the type of an INDEX object.
+func Type(base mib.Base) batch.Type {
+	switch base {
+	case mib.Integer:
+		return batch.Integer
+	case mib.Unsigned32:
+		return batch.Unsigned
+	case mib.Gauge32:
+		return batch.Gauge
+	case mib.TimeTicks:
+		return batch.TimeTicks
+	case mib.Counter32:
+		return batch.Counter32
+	case mib.Counter64:
+		return batch.Counter64
+	case mib.IPAddress, mib.NetworkAddress:
+		return batch.IPAddress
+	case mib.ObjectIdentifier:
+		return batch.OID
+	case mib.Bits:
+		return batch.Bits
+	default:
+		return batch.OctetString
+	}
+}
+
+// Widen makes an Unsigned32 of each INTEGER that is 2^31 or more in a row's data.
 // No INDEX value is negative (RFC 2578 section 7.7), but some agents' ifIndex is that large.
-func widenIndex(index []batch.Field, data string) {
+func Widen(index []batch.Field, data string) {
 	for i := range index {
 		if index[i].Type == batch.Integer && data[0] >= 0x80 {
 			index[i].Type = batch.Unsigned
@@ -99,5 +127,5 @@ func (a *arcs) appendOID(dst []byte, n int) []byte {
 	}
 	value, ok := oid.FromArcs(numbers)
 	a.ok = a.ok && ok
-	return values.AppendOID(dst, value)
+	return ipfix.AppendOID(dst, value)
 }
