@@ -13,19 +13,21 @@ import (
 
 func newCollectCommand() *cobra.Command {
 	var c collect.Command
+	var prometheus prometheusOptions
 	var mibs []string
 	var ca, cert, key string
 	cmd := &cobra.Command{
 		Use:   "collect URL-or-FILE...",
 		Short: "Receive or read IPFIX, and show its MIB values by name",
 		Long: `Receive or read IPFIX (RFC 8038), and show its rows, scalars and notifications
-by name, for a person or as JSON lines.
+by name, for a person or as JSON lines, or serve them to Prometheus.
 
 A URL is an address to listen on: udp://, tcp://, sctp://, tls:// or dtls://.
 Anything else is a file, and - is standard input. Problems go to standard error.
 A listener keeps serving after one; a file that has one ends in exit status 1.`,
 		Example: `  mediator collect udp://127.0.0.1:4739 tcp://127.0.0.1:4739
   mediator collect --json export.ipfix
+  mediator collect tcp://127.0.0.1:4739 --prometheus 127.0.0.1:9740
   mediator collect tls://0.0.0.0:4740 --tls-cert collector.pem --tls-key collector.key --tls-ca exporters.pem`,
 		RunE: func(cmd *cobra.Command, sources []string) (err error) {
 			switch {
@@ -39,7 +41,7 @@ A listener keeps serving after one; a file that has one ends in exit status 1.`,
 			}
 			c.Transport.TLS = func() (*tls.Config, error) { return collectorTLS(ca, cert, key) }
 			c.Sources, c.In, c.Out, c.Err = sources, cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr()
-			return c.Run(cmd.Context())
+			return prometheus.run(cmd, &c)
 		},
 	}
 	flags := cmd.Flags()
@@ -49,6 +51,7 @@ A listener keeps serving after one; a file that has one ends in exit status 1.`,
 	flags.StringVar(&cert, "tls-cert", "", "the collector's certificate, a PEM `FILE`")
 	flags.StringVar(&key, "tls-key", "", "the certificate's private key, a PEM `FILE`")
 	flags.StringVar(&ca, "tls-ca", "", "admit only exporters with a certificate from an authority in this PEM `FILE`")
+	prometheus.register(cmd)
 	return cmd
 }
 

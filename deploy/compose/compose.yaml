@@ -57,10 +57,33 @@ services:
   collector:
     <<: *hardened
     image: ${MEDIATOR_IMAGE:-mediator:local}
-    command: [collect, "tcp://0.0.0.0:4739"]
+    command: [collect, "tcp://0.0.0.0:4739", --prometheus, "0.0.0.0:9740", --print]
     logging:
       driver: json-file
       options: {max-size: 10m, max-file: "3"}
+
+  # Graphs of what that collector gets: docker compose --profile graphs up -d
+  prometheus:
+    <<: *hardened
+    profiles: [graphs]
+    image: prom/prometheus:v3.5.0
+    volumes: ["./graphs/prometheus.yml:/etc/prometheus/prometheus.yml:ro", "prometheus:/prometheus"]
+  grafana:
+    <<: *hardened
+    profiles: [graphs]
+    image: grafana/grafana:12.3.1
+    environment:
+      GF_SECURITY_ADMIN_PASSWORD__FILE: /run/secrets/console-token
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/network.json
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+    secrets: [console-token]
+    tmpfs: [/tmp]
+    volumes:
+      - ./graphs/datasource.yaml:/etc/grafana/provisioning/datasources/mibflow.yaml:ro
+      - ./graphs/dashboards.yaml:/etc/grafana/provisioning/dashboards/mibflow.yaml:ro
+      - ../monitoring/network.json:/etc/grafana/dashboards/network.json:ro
+      - grafana:/var/lib/grafana
+    ports: ["127.0.0.1:${GRAFANA_PORT:-3000}:3000"]
 
 networks:
   bus: {internal: true}
@@ -69,6 +92,8 @@ volumes:
   nats-0:
   nats-1:
   nats-2:
+  prometheus:
+  grafana:
 
 # ./make-secrets writes these.
 secrets:

@@ -26,8 +26,11 @@ type Command struct {
 	Transport transport.Options
 	JSON      bool
 	Count     int // if above 0, stop after this many records, not counting options
-	In        io.Reader
-	Out, Err  io.Writer
+	// Keep, which may be nil, gets the records too. Run then goes on after the last file.
+	Keep     func([]Record)
+	Quiet    bool // print no record
+	In       io.Reader
+	Out, Err io.Writer
 
 	mu       sync.Mutex // held while writing
 	printer  *Printer
@@ -63,6 +66,9 @@ func (c *Command) Run(ctx context.Context) error {
 		go func() { result <- c.readFiles(files) }()
 		select {
 		case err := <-result:
+			if err == nil && c.Keep != nil {
+				<-ctx.Done()
+			}
 			return err
 		case <-ctx.Done():
 			return nil
@@ -132,13 +138,18 @@ func (c *Command) print(records []Record) (err error) {
 			break
 		}
 	}
-	if c.JSON {
+	if c.Keep != nil {
+		c.Keep(records)
+	}
+	switch {
+	case c.Quiet:
+	case c.JSON:
 		c.line = c.line[:0]
 		for i := range records {
 			c.line = append(records[i].AppendJSON(c.line), '\n')
 		}
 		_, err = c.Out.Write(c.line)
-	} else {
+	default:
 		err = c.printer.Print(records)
 	}
 	if err == nil && c.stopped {

@@ -13,8 +13,19 @@ func IsFlow(r *Record) bool {
 }
 
 // Annotation reports whether one of a record's MIB values is an annotation.
-func Annotation(r *Record, v *Value) bool {
-	if v.Element != "" || v.Captured != "" || !r.Device.IsValid() {
+func Annotation(r *Record, v *Value) bool { return undated(v) && annotated(r) }
+
+// Annotations is Annotation for many values of one record.
+func Annotations(r *Record) func(*Value) bool {
+	some := annotated(r)
+	return func(v *Value) bool { return some && undated(v) }
+}
+
+func undated(v *Value) bool { return v.Element == "" && v.Captured == "" }
+
+// annotated reports whether a record's undated values are annotations.
+func annotated(r *Record) bool {
+	if !r.Device.IsValid() {
 		return false
 	}
 	for other := range r.Values() {
@@ -22,7 +33,8 @@ func Annotation(r *Record, v *Value) bool {
 			return true
 		}
 	}
-	return r.Captured == "" && IsFlow(r)
+	// A flow and an empty table have no MIB value of their own.
+	return r.Captured == "" && (IsFlow(r) || len(r.Rows) == 1 && r.Rows[0].Empty)
 }
 
 // sorted is a record's values, each annotation with what it describes.

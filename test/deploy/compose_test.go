@@ -23,6 +23,8 @@ type composeService struct {
 	Image string   `json:"image"`
 	Ports []string `json:"ports,omitempty"`
 	DNS   string   `json:"dns,omitempty"`
+	// Profiles marks the optional services, whose images are not built here.
+	Profiles []string `json:"profiles,omitempty"`
 }
 
 // composeCommand prefers Docker's plugin to the older program.
@@ -42,6 +44,10 @@ func composeOverride(t *testing.T, dir string, images images) composeFile {
 			if !strings.HasPrefix(port, "127.0.0.1:") && !strings.HasPrefix(port, "${TRAPS_ADDRESS:") {
 				t.Fatalf("%s would publish %s beyond loopback", name, port)
 			}
+		}
+		if service.Profiles != nil {
+			delete(file.Services, name)
+			continue
 		}
 		if strings.HasPrefix(name, "nats") {
 			service.Image = replace(t, service.Image, officialNATS(t), images.nats)
@@ -78,6 +84,9 @@ func testCompose(t *testing.T, images images) {
 			t.Log(try(compose("logs", "--no-color", "--tail", "25")...))
 		}
 	})
+	if all := run(t, compose("--profile", "graphs", "config", "--services")...); !strings.Contains(all, "grafana") || !strings.Contains(all, "prometheus") {
+		t.Errorf("the profile graphs has only %s", all)
+	}
 	run(t, compose("up", "--detach")...)
 
 	containers := map[string]string{}

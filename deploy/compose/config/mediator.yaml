@@ -19,7 +19,7 @@ traps:
   credentials: [devices]
 
 #targets:
-#  - {address: 192.0.2.1, credential: devices, profiles: [system, interfaces]}
+#  - {address: 192.0.2.1, credential: devices, profiles: [system, interfaces, ospf]}
 
 collectors:
-  - {name: main, url: "tcp://collector:4739"}
+  - {name: main, url: "tcp://collector:4739", poll_status: true}

@@ -1,0 +1,5 @@
+scrape_configs:
+  - job_name: network
+    scrape_interval: 30s
+    static_configs:
+      - targets: ["collector:9740"]
