@@ -98,3 +98,26 @@ func TestARebootIsMarkedOnceWhereTheProfileLacksSysUpTime(t *testing.T) {
 		t.Errorf("%d polls are marked for two reboots, and %d records have sysUpTime", len(polls), len(leaked))
 	}
 }
+
+func TestAStatusSaysThatAPollWasIncrementalAndMarksARebootInEveryContext(t *testing.T) {
+	t.Parallel()
+	upFor := func(ticks uint64) *simulate.Device {
+		hosts := &simulate.TimeFilter{Entry: instance("1.3.6.1.2.1.16.14.2.1"), Before: 1}
+		hosts.Put(simulate.Index(1, 5, 4, 192, 0, 2, 1), 50, simulate.Number(hosts.Entry.Child(3), snmp.Gauge32, 10))
+		d := deviceOf(simulate.Merge(simulate.NewStatic(simulate.Number(snmp.SysUpTime, snmp.TimeTicks, ticks)), hosts))
+		d.Contexts["blue"] = simulate.NewStatic(simulate.Text(snmp.SysName, "has no sysUpTime"))
+		return d
+	}
+	agent, c := serveDevice(t, "127.0.0.1:0", upFor(900_000)), harness.Collect(t, "tcp://127.0.0.1:0")
+	harness.Start(t, "bus: {partitions: 1}\nprofiles: {hosts: {objects: [sysName, nlHostTable], incremental: true}}\n"+patientPolling+pollCredentials+
+		fmt.Sprintf("targets: [{address: '%s', profiles: [hosts], contexts: ['', blue], interval: 100ms}]", agent.Addr()), "--collector", c.URL, "--poll-status")
+	in := func(context string, pairs ...string) func(*collect.Record) bool {
+		return func(r *collect.Record) bool { return r.Context == context && statusWith(pairs...)(r) }
+	}
+	c.Await(1, in("", "pollIncremental=false(2)"))
+	c.Await(1, in("", "pollIncremental=true(1)"))
+	c.Await(len(c.Records(in("blue")))+2, in("blue"))
+	agent.Replace(upFor(500_000))
+	c.Await(1, in("", "pollRebooted=true(1)", "pollIncremental=false(2)"))
+	c.Await(1, in("blue", "pollRebooted=true(1)"))
+}

@@ -27,7 +27,7 @@ func (t *task) readUptime(s *poll.Session, r *poll.Result) poll.Uptime {
 	}
 	d, uptime := t.device, s.Uptime()
 	d.mu.Lock()
-	answers := d.found.identified && d.surveyMiss == 0
+	answers := d.surveyMiss == 0
 	d.mu.Unlock()
 	if uptime.At.IsZero() && t.context.Name != "" && answers { // many agents have it only in the default context
 		d.read(t.ctx, t.settings, config.Context{}, func(s *poll.Session) *poll.Result { uptime = s.Uptime(); return nil })
