@@ -36,12 +36,13 @@ const retryPause = 100 * time.Millisecond
 
 // Bus is one process's connection to the bus.
 type Bus struct {
-	config  config.Bus
-	flows   config.Flows
-	dataDir string
-	node    string // random, so that a restarted process is a new node
-	tel     telemetry.Telemetry
-	metrics metrics
+	config    config.Bus
+	flows     config.Flows
+	annotates bool
+	dataDir   string
+	node      string // random, so that a restarted process is a new node
+	tel       telemetry.Telemetry
+	metrics   metrics
 	// lossLines bounds the log's reports of lost data.
 	lossLines *rate.Limiter
 
@@ -73,7 +74,7 @@ type Bus struct {
 // New returns a bus that is not yet open.
 func New(c *config.Config, tel telemetry.Telemetry) *Bus {
 	return &Bus{
-		config: c.Bus, flows: c.Flows, dataDir: c.DataDir, node: rand.Text()[:12], tel: tel.Named("bus"), metrics: newMetrics(tel),
+		config: c.Bus, flows: c.Flows, annotates: len(c.Annotate) > 0, dataDir: c.DataDir, node: rand.Text()[:12], tel: tel.Named("bus"), metrics: newMetrics(tel),
 		lossLines: rate.NewLimiter(1, 1024),
 		readers:   map[*Reader]struct{}{}, held: map[Group]map[int]bool{},
 		failed: make(chan error, 1), urgent: make(chan struct{}, 1), stop: func() {},

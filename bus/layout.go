@@ -71,6 +71,11 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 	}); err != nil {
 		return err
 	}
+	if b.annotates || b.flows.On() { // so that a server without room for it says so now
+		if _, err = b.knowledgeBucket(ctx); err != nil {
+			return err
+		}
+	}
 	if b.logs == nil {
 		b.logs = map[Stream][]*partitionLog{}
 	}

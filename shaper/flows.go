@@ -79,7 +79,7 @@ func (p *partition) shapeFlows(rows *bus.Reader) {
 }
 
 func (w *flowWorker) load() bool {
-	values, live := w.keeper.load()
+	values, live := w.keeper.load(w.lease.Wanted)
 	partitions := w.bus.Partitions()
 	w.decoder = flows.New(flows.Options{
 		TemplateOctets: templateOctets / partitions, WaitingOctets: waitingOctets / partitions,

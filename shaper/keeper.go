@@ -25,17 +25,17 @@ type keeper struct {
 	failed  time.Time
 }
 
-// load waits out a bus that can't be reached. It reports false if the lease ended first.
-func (k *keeper) load() (map[string][]byte, bool) {
+// load waits out a bus that can't be reached. It reports false if ctx ended first.
+func (k *keeper) load(ctx context.Context) (map[string][]byte, bool) {
 	for {
 		values, err := k.lease.Load(k.lease.Wanted, k.topic)
 		if err == nil {
 			return values, true
 		}
 		if k.lease.Wanted.Err() == nil {
-			k.log.Error("can't read what is known of a partition's devices, and will try again", zap.String("topic", k.topic), zap.Error(err))
+			k.log.Error("can't read what is known of a partition's devices", zap.String("topic", k.topic), zap.Error(err))
 		}
-		if !pause(k.lease.Wanted, time.Second) {
+		if !pause(ctx, time.Second) {
 			return nil, false
 		}
 	}

@@ -1,6 +1,7 @@
 package shaper
 
 import (
+	"context"
 	"encoding/json"
 	"net/netip"
 	"sync"
@@ -15,6 +16,9 @@ import (
 
 // namesOctets bounds the annotated values of all partitions.
 const namesOctets = 128 << 20
+
+// loadPatience is how long traps wait for stored values, before they go on without.
+const loadPatience = 10 * time.Second
 
 // known is what a partition's two workers share: the values that annotations are made of.
 type known struct {
@@ -46,8 +50,10 @@ func (p *partition) notesFor(last *notes) (*notes, bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if k.store == nil {
-		values, live := k.keeper.load()
-		if !live {
+		patience, cancel := context.WithTimeout(p.lease.Wanted, loadPatience)
+		defer cancel()
+		values, _ := k.keeper.load(patience)
+		if p.lease.Wanted.Err() != nil {
 			return nil, false
 		}
 		k.store = names.New(namesOctets / p.bus.Partitions())

@@ -55,13 +55,34 @@ func Messages(stream []byte) (messages [][]byte) {
 // Tshark gives tshark each message as a UDP datagram in a capture file.
 func Tshark(t testing.TB, stream []byte, args ...string) string {
 	t.Helper()
-	le, be := binary.LittleEndian, binary.BigEndian
-	capture := []byte("\xd4\xc3\xb2\xa1\x02\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x04\x00\x65\x00\x00\x00") // pcap of raw IP
+	var datagrams []Datagram
 	for _, m := range Messages(stream) {
-		ip := append(be.AppendUint16([]byte{0x45, 0}, uint16(28+len(m))), 0, 0, 0, 0, 64, 17, 0, 0, 192, 0, 2, 1, 192, 0, 2, 10)
-		packet := slices.Concat(be.AppendUint16(be.AppendUint16(be.AppendUint16(ip, 50000), 4739), uint16(8+len(m))), []byte{0, 0}, m)
+		datagrams = append(datagrams, Datagram{[4]byte{192, 0, 2, 1}, m})
+	}
+	return TsharkOn(t, datagrams, args...)
+}
+
+// Datagram is UDP to port 4739.
+type Datagram struct {
+	From [4]byte
+	Data []byte
+}
+
+// TsharkOn is Tshark for datagrams of NetFlow or IPFIX.
+func TsharkOn(t testing.TB, datagrams []Datagram, args ...string) string {
+	t.Helper()
+	out, _ := Output(t, "tshark", append([]string{"-n", "-r", capture(t, datagrams), "-d", "udp.port==4739,cflow"}, args...)...)
+	return out
+}
+
+// capture writes a pcap file of raw IP, and returns its path.
+func capture(t testing.TB, datagrams []Datagram) string {
+	le, be := binary.LittleEndian, binary.BigEndian
+	capture := []byte("\xd4\xc3\xb2\xa1\x02\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x04\x00\x65\x00\x00\x00")
+	for _, d := range datagrams {
+		ip := slices.Concat(be.AppendUint16([]byte{0x45, 0}, uint16(28+len(d.Data))), []byte{0, 0, 0, 0, 64, 17, 0, 0}, d.From[:], []byte{192, 0, 2, 10})
+		packet := slices.Concat(be.AppendUint16(be.AppendUint16(be.AppendUint16(ip, 50000), 4739), uint16(8+len(d.Data))), []byte{0, 0}, d.Data)
 		capture = append(le.AppendUint32(le.AppendUint32(le.AppendUint64(capture, 0), uint32(len(packet))), uint32(len(packet))), packet...)
 	}
-	out, _ := Output(t, "tshark", append([]string{"-n", "-r", File(t, "export.pcap", capture), "-d", "udp.port==4739,cflow"}, args...)...)
-	return out
+	return File(t, "capture.pcap", capture)
 }

@@ -143,3 +143,25 @@ func Batch(observations ...*batch.Shaped) []byte {
 	}
 	return w.Bytes()
 }
+
+// Note returns a note about some fields of a record's row: the index, and then the columns. Without fields, it has scalars.
+func Note(about batch.Anchor, cells ...Cell) batch.Row {
+	var entry oid.OID
+	if len(about.Fields) > 0 {
+		entry, _ = cells[len(about.Fields)].Object.Parent()
+	}
+	row := Scalars(cells...)
+	row.Shape = batch.NewNote(about, entry, row.Shape.Fields)
+	return row
+}
+
+// PortNote names the port that one field of a record's row holds.
+func PortNote(row, field int, ifIndex uint64, name string) batch.Row {
+	return Note(batch.Anchor{Row: row, Fields: []int{field}}, Number("ifIndex", batch.Integer, ifIndex), Octets("ifName", name))
+}
+
+// Flow returns a datagram with one flow, which has these fields, and its notes.
+func Flow(id uint64, fields []ipfix.Field, data string, notes ...batch.Row) *batch.Shaped {
+	flow := batch.Row{Shape: batch.NewFlowShape(batch.FlowShape{Templates: []ipfix.Template{{Fields: fields}}}), Data: data}
+	return &batch.Shaped{Header: header(batch.Flow, id), Rows: append([]batch.Row{flow}, notes...)}
+}

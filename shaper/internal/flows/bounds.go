@@ -48,13 +48,13 @@ func (d *Decoder) trim(address netip.Addr) {
 		d.shrink(dev)
 	}
 	for d.size > d.TemplateOctets {
-		d.shrink(d.victim(d.devices[address]))
+		d.shrink(d.victim())
 	}
 }
 
-// victim returns who must give way: a device that takes too much, one that has fallen silent, or the one that asks for more.
-func (d *Decoder) victim(asking *device) *device {
-	var largest, idlest *device
+// victim returns who must give way: a device that takes too much, one that has fallen silent, or the latest to come.
+func (d *Decoder) victim() *device {
+	var largest, idlest, newest *device
 	for _, dev := range d.devices {
 		if largest == nil || dev.size > largest.size {
 			largest = dev
@@ -62,14 +62,17 @@ func (d *Decoder) victim(asking *device) *device {
 		if idlest == nil || dev.heard < idlest.heard {
 			idlest = dev
 		}
+		if newest == nil || dev.began > newest.began {
+			newest = dev
+		}
 	}
 	switch {
 	case largest.size > min(modestOctets, d.TemplateOctets/4):
 		return largest
-	case asking == nil || d.now-idlest.heard > idleLife:
+	case d.now-idlest.heard > idleLife:
 		return idlest
 	}
-	return asking
+	return newest
 }
 
 // shrink takes from a device what it needs least: a session without templates,

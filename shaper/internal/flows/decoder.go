@@ -56,6 +56,8 @@ type Decoder struct {
 	swept   int64
 
 	builder builder
+	current message
+	shaped  batch.Shaped
 	rest    []byte // of the datagram at hand: what must wait
 	learned bool   // the datagram at hand has a template that data may be waiting for
 }
@@ -108,7 +110,8 @@ func (d *Decoder) read(o *batch.Observation, fresh bool) (lost bool) {
 	for data := o.Datagram.Data; ; {
 		m, rest, err := cutMessage(data, o)
 		if err == nil {
-			err = d.message(&m, fresh)
+			d.current = m
+			err = d.message(&d.current, fresh)
 		}
 		if err != nil && !lost {
 			reason := Malformed
@@ -126,10 +129,11 @@ func (d *Decoder) read(o *batch.Observation, fresh bool) (lost bool) {
 
 // finish passes on the records that read has made.
 func (d *Decoder) finish(o *batch.Observation, lost bool) {
-	s := batch.Shaped{Header: o.Header, Rows: d.builder.rows}
+	s := &d.shaped
+	*s = batch.Shaped{Header: o.Header, Rows: d.builder.rows}
 	s.Partial, s.Continued = false, lost || len(d.rest) > 0
 	if len(s.Rows) > 0 || !s.Continued {
-		d.Emit(&s)
+		d.Emit(s)
 	}
 }
 

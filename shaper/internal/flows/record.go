@@ -3,6 +3,7 @@ package flows
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/ipfix"
@@ -20,6 +21,7 @@ type builder struct {
 	lastKey   shapeKey
 	lastShape *batch.Shape
 
+	set     set
 	values  values
 	lists   lists
 	scratch []byte
@@ -40,7 +42,8 @@ type set struct {
 // dataSet returns how many records it has made. A set that does not fit its
 // template gives none: the template may be another than the exporter meant.
 func (d *Decoder) dataSet(dev *device, s *session, m *message, id uint16, body string) (records int, err error) {
-	in := set{message: m, id: id, owner: dev.owner(s, id, d.now), generation: dev.generation, now: d.now}
+	in := &d.builder.set
+	*in = set{message: m, id: id, owner: dev.owner(s, id, d.now), generation: dev.generation, now: d.now}
 	if in.owner != nil {
 		in.template = in.owner.at(id, m.arrived(), d.now)
 	}
@@ -65,7 +68,7 @@ func (d *Decoder) dataSet(dev *device, s *session, m *message, id uint16, body s
 		if t.options && d.readOptions(dev, in.owner, t, record, b.values) {
 			continue
 		}
-		if err := b.add(&in, record, rate{}); err != nil {
+		if err := b.add(in, record, rate{}); err != nil {
 			b.rows = b.rows[:before]
 			return 0, fmt.Errorf("set %d: %w", id, err)
 		}
@@ -73,7 +76,8 @@ func (d *Decoder) dataSet(dev *device, s *session, m *message, id uint16, body s
 	return records, nil
 }
 
-// count returns how many records a set has before its padding, which some exporters don't clear.
+// count returns how many records a set has before its padding. Some exporters
+// don't clear the few octets that align a set, and nProbe leaves a stray one in more.
 func count(t *template, body string) (records int, err error) {
 	for len(body) >= t.least && (len(body) >= 4 || records == 0 || !padding(body)) {
 		size, whole := t.Measure(body)
@@ -82,7 +86,7 @@ func count(t *template, body string) (records int, err error) {
 		}
 		records, body = records+1, body[size:]
 	}
-	if len(body) >= 4 && !padding(body) {
+	if stray := len(body) - strings.Count(body, "\x00"); len(body) >= 4 && stray > len(body)/8 {
 		return 0, fmt.Errorf("%d octets after record %d fit no record of its template", len(body), records)
 	}
 	return records, nil

@@ -21,8 +21,8 @@ type device struct {
 	sessions []*session
 	size     int
 	// generation counts the changes of what shapes are made of.
-	generation    uint64
-	heard, stored int64
+	generation           uint64
+	began, heard, stored int64
 }
 
 // sessionKey is what templates and sequence numbers belong to (RFC 7011 section 8.4).
@@ -57,7 +57,7 @@ func (d *Decoder) session(m *message, fresh bool) (*device, *session) {
 	key, address := sessionKey{m.of.Datagram.From, m.version, m.domain}, m.of.Device
 	dev := d.devices[address]
 	if dev == nil {
-		dev = &device{address: address}
+		dev = &device{address: address, began: m.arrived()}
 	}
 	var s *session
 	if at := slices.IndexFunc(dev.sessions, func(s *session) bool { return s.sessionKey == key }); at >= 0 {

@@ -191,7 +191,7 @@ func (d *Decoder) restoreDevice(key string, value []byte) error {
 	if err := json.Unmarshal(value, &all); err != nil || !valid || len(all) == 0 {
 		return cmp.Or(err, errDamaged)
 	}
-	dev := &device{address: address}
+	dev := &device{address: address, began: all[0].Began}
 	for i := range all {
 		dev.sessions, dev.heard = append(dev.sessions, all[i].restore()), max(dev.heard, all[i].Heard)
 	}

@@ -17,11 +17,12 @@ var template5 = newTemplate(ipfix.Template{Fields: []ipfix.Field{
 
 func (b *builder) version5(m *message) (records int) {
 	const intervalBits = 1<<14 - 1
-	in, r := set{message: m, template: template5}, rate{1, uint32(u16(m.header[22:]) & intervalBits)}
+	b.set = set{message: m, template: template5}
+	r := rate{1, uint32(u16(m.header[22:]) & intervalBits)}
 	for rest := m.body; rest != ""; rest, records = rest[record5:], records+1 {
 		b.scratch = append(append(append(b.scratch[:0], rest[:36]...), rest[37:46]...), m.header[20:22]...)
 		b.values.cut(template5, snmp.View(b.scratch))
-		_ = b.add(&in, snmp.View(b.scratch), r) // only a list can fail
+		_ = b.add(&b.set, snmp.View(b.scratch), r) // only a list can fail
 	}
 	return records
 }
