@@ -60,3 +60,7 @@ func TestSCTPLargeTemplates(t *testing.T) {
 		}
 	}
 }
+
+func TestSCTPCarriesFlows(t *testing.T) {
+	expectFlowsBesideTraps(t, listen(t, "sctp://127.0.0.1:0", transport.Options{}), "")
+}
