@@ -2,6 +2,7 @@ package export
 
 import (
 	"net/netip"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -139,5 +140,30 @@ func TestLimitsCostNoRecordAndBreakNoSequence(t *testing.T) {
 		if len(records) != 15 || source.IsValid() && records[0].Device != source {
 			t.Errorf("from %v came %q", source, summary(records))
 		}
+	}
+}
+
+// It is not parallel, since it measures the heap.
+func TestADeviceCostsLittleMemory(t *testing.T) {
+	const devices, templates = 30_000, 10
+	heap := func() int64 {
+		var m runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&m)
+		return int64(m.HeapAlloc)
+	}
+	s, all := newKeptSession(t, collector(t, content.FormRow), 500_000, Sequences{}), shapes(0, templates)
+	before := heap()
+	for i := range devices {
+		for _, o := range all {
+			o.Device = netip.AddrFrom4([4]byte{198, 18, byte(i >> 8), byte(i)})
+		}
+		if err := s.encode(fake.Batch(all...)); err != nil || s.out.Counts.Observations != templates {
+			t.Fatal(err, s.out.Counts)
+		}
+	}
+	each := (heap() - before) / devices
+	if t.Logf("a device with %d templates takes %d octets", templates, each); each > 1024 || len(s.sources.sequences) != devices {
+		t.Error("that is too much, or devices were forgotten")
 	}
 }
