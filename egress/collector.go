@@ -180,9 +180,9 @@ func (c *collector) unmapped(object oid.OID, why export.Reason) {
 	if len(c.named) < maxNamed {
 		log, c.named[leftOut{object.Clone(), why}] = c.log, true
 	}
-	message := "an object's values don't fit its element in the mapping file, and are left out"
+	message := "an object's values don't fit its element, and are left out"
 	if why == export.Unmapped {
-		message = "an object has no number in the mapping file, and is left out until \"mediator mapping add\" gives it one"
+		message = "an object has no number, and is left out until \"mediator mapping add\" gives it one in the mapping file"
 	}
 	log.Warn(message, zap.String("object", c.exporter.catalog.Load().Name(object)), zap.Stringer("oid", object), zap.Stringer("reason", why))
 }

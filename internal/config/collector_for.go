@@ -98,11 +98,26 @@ func (c *Collector) loadMapping(v *validator, path string) {
 			v.fail(path+".mapping_file", "%s needs an element of type text for %s: give it a line", c.For, object)
 		}
 	}
-	if product.Primitives {
-		needs := v.Needs(c)
-		if m.Limit(needs.Elements); len(needs.NoRoom) > 0 {
-			v.warn(path+".for", "%s has room for %d elements, so %d more are left out, from %s on: choose with include.objects, or with fewer profiles",
-				c.For, mapping.PmacctRoom, len(needs.NoRoom), needs.NoRoom[0].Name)
-		}
+	if product.Primitives || product.ScansAll {
+		c.weighNeeds(v, path)
+	}
+}
+
+// manyElements is where definitions come to cost goflow2 several times what the flow itself does.
+const manyElements = 300
+
+func (c *Collector) weighNeeds(v *validator, path string) {
+	const cure = "choose with include.objects, or name the targets' profiles"
+	needs := v.Needs(c)
+	if c.Product().Primitives {
+		c.Mapping.Limit(needs.Elements)
+	}
+	switch {
+	case len(needs.NoRoom) > 0:
+		v.warn(path+".for", "%s has room for %d elements, so %d more are left out, from %s on: %s",
+			c.For, mapping.PmacctRoom, len(needs.NoRoom), needs.NoRoom[0].Name, cure)
+	case len(needs.Elements) > manyElements && len(v.Flows.Listen) > 0 && c.Gets(content.Flows):
+		v.warn(path+".for", "%s looks up all %d elements for every flow, and may fall behind: give it only flows with include.kinds, or %s",
+			c.For, len(needs.Elements), cure)
 	}
 }

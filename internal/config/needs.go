@@ -154,6 +154,9 @@ func (n *needs) notification(at oid.OID) {
 }
 
 func (n *needs) subtree(root oid.OID) {
+	if root == "" { // its name is a mistake, which is reported
+		return
+	}
 	objects, _ := mapping.Expand(n.Catalog, root) // what no MIB defines can only be in the user's file
 	n.values(objects)
 }

@@ -88,9 +88,10 @@ func TestCheckSaysWhatACollectorGets(t *testing.T) {
 		"--for goflow2 --profile system": "in the mapped form, with 7 elements to define",
 		"--for libfixbuf --form row":     "in the row form",
 		"--for telegraf --annotate ipAdEntReasmMaxSize,tcpMaxConn": "lacks 1 element number, such as for tcpMaxConn",
-		"--for splunk":              "!nfdump",
-		"--for logstash --form row": "!can't read the row form",
-		"--labels":                  "!applies only to form: mapped",
+		"--for goflow2 --flows 2055":                               "may fall behind",
+		"--for splunk":                                             "!nfdump",
+		"--for logstash --form row":                                "!can't read the row form",
+		"--labels":                                                 "!applies only to form: mapped",
 	} {
 		out, ok := mediatorSays(t, slices.Concat(flags, strings.Fields(more))...)
 		if want, refused := strings.CutPrefix(want, "!"); ok == refused || !strings.Contains(out, want) {
@@ -104,7 +105,7 @@ func TestEveryRecipeWritesItsFiles(t *testing.T) {
 	// What each must say of ifHCInOctets, or else of its port.
 	want := map[string]string{
 		"nfdump": `nfcapd -b 0.0.0.0 -p 2055`, "akvorado": `listen: "0.0.0.0:2055"`, "pmacct": `name=ifhcinoctets field_type=32473:\d+ len=8`,
-		"goflow2": `pen: 32473, destination: "ifHCInOctets"`, "telegraf": `\n32473\.\d+,ifHCInOctets,uint\n`, "logstash": `:\n  - :uint64\n  - :ifHCInOctets\n`,
+		"goflow2": `pen: 32473, destination: "ifHCInOctets"`, "telegraf": `\n32473\.\d+,ifHCInOctets,uint\n(?s:.*),ifConnectorPresent,int\n`, "logstash": `:\n  - :uint64\n  - :ifHCInOctets\n`,
 		"filebeat": `:\n  - :uint64\n  - :ifHCInOctets\n`, "ipfixcol2": `<name>ifHCInOctets</name><dataType>unsigned64<`, "libfixbuf": `<name>ifHCInOctets</name>`,
 	}
 	for _, product := range content.Products() {
@@ -133,6 +134,22 @@ func TestEveryRecipeWritesItsFiles(t *testing.T) {
 			if err != nil {
 				t.Errorf("%s, %s: %v", product.Name, file, err)
 			}
+		}
+	}
+}
+
+func TestARecipeRefuses(t *testing.T) {
+	t.Parallel()
+	file := testenv.File(t, "elements.txt", []byte("enterprise 32473\n1 1.3.6.9 gauge bytes\n"))
+	for collectors, want := range map[string]string{
+		"{url: 'udp://192.0.2.10'}": "no collector has the key for",
+		"{name: a, url: 'udp://192.0.2.10', for: nfdump}, {name: b, url: 'udp://192.0.2.11', for: pmacct}": "name one of the collectors that have the key for: a, b",
+		"{url: 'udp://192.0.2.10', for: goflow2, mapping_file: " + file + "}":                              "give element 1 another name",
+		"{url: 'udp://192.0.2.10', for: goflow2, enterprise: 0}":                                           "0 is reserved",
+	} {
+		out, ok := mediatorSays(t, "recipe", "--config", testenv.File(t, "mediator.yaml", []byte("collectors: ["+collectors+"]")))
+		if ok || !strings.Contains(out, want) || strings.Contains(out, "END") {
+			t.Errorf("%s: want %q in:\n%.500s", collectors, want, out)
 		}
 	}
 }

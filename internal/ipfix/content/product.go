@@ -20,6 +20,8 @@ type Product struct {
 	Samplers bool
 	// RawJSON says that it puts text between JSON's quotes as it is.
 	RawJSON bool
+	// ScansAll says that each definition costs it time on every record.
+	ScansAll bool
 	// Strict says that it discards a template with an element that it has no definition
 	// of. Its own end before RFC 8038's, and it has no type for octets of variable length.
 	Strict bool
@@ -36,7 +38,7 @@ func Products() []Product {
 	return []Product{
 		{Name: "nfdump", UDPOnly: true, FlowsOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true, Samplers: true},
 		{Name: "pmacct", UDPOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true, Primitives: true},
-		{Name: "goflow2", UDPOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true, RawJSON: true},
+		{Name: "goflow2", UDPOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true, RawJSON: true, ScansAll: true},
 		{Name: "akvorado", UDPOnly: true, FlowsOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true},
 		{Name: "telegraf", UDPOnly: true, Flat: true, NoElementTypes: true, NoOriginalExporter: true, HighestElement: 0x3fff},
 		{Name: "logstash", Flat: true, NoElementTypes: true, Strict: true},

@@ -9,7 +9,7 @@ import (
 	"github.com/mibflow/mibflow/internal/ipfix"
 )
 
-// Telegraf writes a file for private_enterprise_number_files. That format has no signed type.
+// Telegraf writes a file for private_enterprise_number_files. The type int needs version 1.37.
 func Telegraf(elements []*Element) string {
 	var b strings.Builder
 	b.WriteString("# For Telegraf's private_enterprise_number_files, from mediator.\n")
@@ -18,6 +18,8 @@ func Telegraf(elements []*Element) string {
 		switch e.Type {
 		case Text, OID:
 			kind = "string"
+		case Integer:
+			kind = "int"
 		case Octets:
 			kind = "hex"
 		case IPAddress:

@@ -22,6 +22,7 @@ func (r *recipe) pmacct() {
 	var plugins []string
 	var settings strings.Builder
 	plugin := func(name, filter, native string, elements []*mapping.Element) {
+		r.reserve(strings.Split(native, ","))
 		plugins = append(plugins, "print["+name+"]")
 		fmt.Fprintf(&settings, "aggregate[%s]: %s\naggregate_filter[%[1]s]: %[3]s\nprint_output_file[%[1]s]: $PWD/%[1]s.json\n",
 			name, strings.Join(append([]string{native}, mapping.Primitives(elements)...), ","), filter)
@@ -62,6 +63,7 @@ func (r *recipe) goflow2() {
 			{Number: ipfix.SamplerRandomInterval, Type: mapping.Unsigned, Name: "samplerRandomInterval"},
 		}, elements...)
 	}
+	r.reserve(slices.Concat(native, []string{"samplingInterval", "samplerRandomInterval"}))
 	r.file("goflow2.yaml", mapping.Goflow2(elements, native))
 	r.finish("goflow2 -listen %s -addr '' -format json -mapping goflow2.yaml", quoted("netflow://"+r.address()))
 }
@@ -90,15 +92,12 @@ func (r *recipe) telegraf() {
   [processors.converter.fields]
     tag = ["exporter", "mib_context_name"]
 `, r.address())
-	r.finish("# Copy mediator.conf to /etc/telegraf/telegraf.d, and restart Telegraf.")
+	r.finish("# Copy mediator.conf to /etc/telegraf/telegraf.d, and restart Telegraf.\n" +
+		"# Before version 1.37 it has no signed type, so first: sed -i 's/,int$/,uint/' mediator.csv")
 }
 
 // logstash defines every element, since one that it lacked would cost the whole record.
 func (r *recipe) logstash() {
-	input := "udp"
-	if r.url.Scheme == "tcp" {
-		input = "tcp"
-	}
 	r.file("mediator.yaml", mapping.Logstash(r.collector.Mapping.All()))
 	r.settings("mediator.conf", `input {
   %s {
@@ -107,7 +106,7 @@ func (r *recipe) logstash() {
     codec => netflow { versions => [10] ipfix_definitions => "$PWD/mediator.yaml" }
   }
 }
-`, input, r.host, r.port)
+`, r.input(), r.host, r.port)
 	r.finish("# Copy mediator.conf to /etc/logstash/conf.d, and restart Logstash.")
 }
 
@@ -127,16 +126,12 @@ func (r *recipe) ipfixcol2() {
 	for _, group := range mapping.ByEnterprise(r.elements) {
 		r.file(fmt.Sprintf("mediator%d.xml", group[0].Enterprise), mapping.Libfds(group))
 	}
-	input := "udp"
-	if r.url.Scheme == "tcp" {
-		input = "tcp"
-	}
 	r.settings("input.xml", `<input>
   <name>mediator</name>
   <plugin>%s</plugin>
   <params><localPort>%s</localPort><localIPAddress>%s</localIPAddress></params>
 </input>
-`, input, r.port, r.host)
+`, r.input(), r.port, r.host)
 	r.finish("# Copy any mediator*.xml to /etc/libfds/user/elements, put input.xml under inputPlugins in startup.xml, and restart ipfixcol2.")
 }
 

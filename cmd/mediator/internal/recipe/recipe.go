@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/mibflow/mibflow/internal/config"
@@ -26,6 +27,7 @@ type recipe struct {
 	elements   []*mapping.Element
 	// flows and values say whether it gets flow records, and any others.
 	flows, values bool
+	err           error
 }
 
 // Script returns the recipe for a valid collector that has the key for.
@@ -53,7 +55,24 @@ func Script(c *config.Config, to *config.Collector) (string, error) {
 		"nfdump": r.nfdump, "pmacct": r.pmacct, "goflow2": r.goflow2, "akvorado": r.akvorado, "telegraf": r.telegraf,
 		"logstash": r.logstash, "filebeat": r.filebeat, "ipfixcol2": r.ipfixcol2, "libfixbuf": r.libfixbuf,
 	}[to.For]()
-	return r.String(), nil
+	return r.String(), r.err
+}
+
+// reserve refuses an element that would take the place of one of the collector's own fields.
+func (r *recipe) reserve(names []string) {
+	for _, e := range r.elements {
+		if slices.ContainsFunc(names, func(name string) bool { return strings.EqualFold(name, e.Name) }) {
+			r.err = fmt.Errorf("%s has a field of its own called %s: give element %d another name in %s", r.collector.For, e.Name, e.Number, r.collector.MappingFile)
+		}
+	}
+}
+
+// input names the plugin of a collector that has one for each transport.
+func (r *recipe) input() string {
+	if r.url.Scheme == "tcp" {
+		return "tcp"
+	}
+	return "udp"
 }
 
 // file writes a file as it is.
