@@ -19,7 +19,7 @@ func newCheckCommand() *cobra.Command {
 	var o options
 	var verbose bool
 	cmd := &cobra.Command{
-		Use:   "check",
+		Use:   "check [FILE]",
 		Short: "Validate a configuration, and open nothing",
 		Long: `Validate a configuration with the files that it names, exactly as run would, but
 open no port and no bus. Mistakes are listed with their lines, up to 100, and
@@ -39,7 +39,7 @@ and which rows were skipped.`,
 			c, faults := s.Config, 0
 			s.OnFault(func(mib.Fault) { faults++ })
 			if _, err := newMediator(s, io.Discard); err != nil {
-				return err
+				return o.explain(err)
 			}
 			out := cmd.OutOrStdout()
 			for _, t := range c.Targets {

@@ -6,9 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"regexp"
 	"slices"
-	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
@@ -64,7 +63,10 @@ from MEDIATOR_AUTH_MASTER_KEY, MEDIATOR_PRIV_LOCALIZED_KEY and the like.`,
 			if err != nil {
 				return err
 			}
+			// A device that does not answer takes several time-outs to show it.
+			slow := time.AfterFunc(time.Second, func() { fmt.Fprintf(cmd.ErrOrStderr(), "waiting for %s ...\n", c.Targets[0].Address) })
 			p, err := ingest.NewProbe(cmd.Context(), c, telemetry.New(zap.NewNop()))
+			slow.Stop()
 			if err != nil {
 				return fmt.Errorf("%s: %w", c.Targets[0].Address, err)
 			}
@@ -159,26 +161,7 @@ func (o *probeOptions) config() (c *config.Config, err error) {
 	if len(mistakes) > 0 {
 		return nil, errors.Join(mistakes...)
 	}
-	return c, inFlagTerms(c.Validate(config.AllRoles(), nil))
-}
-
-// inFlagTerms names a mistake by its flag, not by the key that the flag has set.
-// The file, if there is one, has already been found valid.
-func inFlagTerms(err error) error {
-	var problems config.Problems
-	if !errors.As(err, &problems) {
-		return err
-	}
-	keys := regexp.MustCompile(`^(?:credentials\.[^.]+|targets\[0\]|profiles\.objects)\.(\w+?)(?:s\[\d+\])?$`)
-	var mistakes flagMistakes
-	for _, p := range problems {
-		if m := keys.FindStringSubmatch(p.Key); m != nil {
-			mistakes.add(strings.ReplaceAll(m[1], "_", "-"), errors.New(p.Message))
-		} else {
-			mistakes = append(mistakes, errors.New(p.String()))
-		}
-	}
-	return errors.Join(mistakes...)
+	return c, inFlagTerms(c.Validate(config.AllRoles(), nil), probeFlagOf)
 }
 
 // terminalRows keeps a large device's identity from scrolling out of sight.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"os"
@@ -18,7 +19,7 @@ import (
 func newRunCommand() *cobra.Command {
 	var o options
 	cmd := &cobra.Command{
-		Use:   "run",
+		Use:   "run [FILE]",
 		Short: "Receive traps, poll devices and export IPFIX",
 		Long: `Receive traps, poll devices and export IPFIX.
 
@@ -29,8 +30,9 @@ the intake, after any stop delay, and delivers what was received.`,
   mediator run --community "$COMMUNITY" --listen udp://0.0.0.0:1162 --collector file://traps.ipfix
   mediator run --config mediator.yaml
   mediator run --config mediator.yaml --roles shaper`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			o.file = cmp.Or(append(args, o.file)...)
 			// Without a handler SIGHUP ends the process, so there is one from the start.
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
@@ -48,7 +50,7 @@ the intake, after any stop delay, and delivers what was received.`,
 			}
 			m, err := wire(s)
 			if err != nil {
-				return err
+				return o.explain(err)
 			}
 			go reloadOn(cmd.Context(), hangups, m)
 			return m.Run(cmd.Context())

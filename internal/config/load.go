@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"io"
 	"reflect"
-	"regexp"
-	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -85,6 +83,9 @@ func (c *Config) decodeFile(file string, data []byte, roles Roles, into reflect.
 		d.refuseGuesses(document.Content[0])
 	}
 	d.decode(document.Content[0], into, "", "")
+	if spaces := findNoBreakSpace(file, text); len(d.source.problems) > 0 && spaces != nil {
+		return spaces // the other mistakes follow from these
+	}
 	if d.source.done() {
 		return d.source.err()
 	}
@@ -100,34 +101,4 @@ func (d *decoder) refuseGuesses(n *yaml.Node) {
 	for _, child := range n.Content {
 		d.refuseGuesses(child)
 	}
-}
-
-var (
-	yamlLine   = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
-	yamlAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
-)
-
-func syntaxProblem(file, text string, err error) Problems {
-	p := Problem{File: file, Line: 1, Message: err.Error()}
-	if m := yamlLine.FindStringSubmatch(p.Message); m != nil {
-		if p.Message = "not valid YAML: " + m[2]; m[1] != "" {
-			p.Line, _ = strconv.Atoi(m[1])
-		}
-	}
-	if m := yamlAnchor.FindStringSubmatch(p.Message); m != nil {
-		// The library quotes the name, which may be a secret that starts with *.
-		before, _, _ := strings.Cut(text, "*"+m[1])
-		p.Line = strings.Count(before, "\n") + 1
-		p.Message = "a value starts with *, which YAML reads as an alias, and no such anchor exists: put it in quotes"
-	}
-	number := 0
-	for line := range strings.Lines(text) {
-		number++
-		if (number == p.Line || number == p.Line+1) && strings.HasPrefix(strings.TrimLeft(line, " "), "\t") {
-			p.Line, p.Message = number, "not valid YAML: this line is indented with a tab; use spaces"
-			break
-		}
-	}
-	p.Message = textfile.Abridge(p.Message)
-	return Problems{p}
 }

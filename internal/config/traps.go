@@ -8,7 +8,7 @@ import (
 
 // Traps configures the receiver of traps and informs.
 type Traps struct {
-	Listen        []Listener `yaml:"listen" doc:"UDP addresses to receive on. A port alone takes IPv4 and IPv6. The default is udp://0.0.0.0:1162 where there are credentials."`
+	Listen        []Listener `yaml:"listen" doc:"UDP addresses to receive on. A port alone takes IPv4 and IPv6. The default is udp://0.0.0.0:1162 where traps.credentials is given."`
 	Credentials   []string   `yaml:"credentials" doc:"The credentials that a notification may use. There is no default community."`
 	EngineID      EngineID   `yaml:"engine_id" doc:"Our own engine ID, for SNMPv3 informs. The default is made once and kept on the bus."`
 	TrustedRelays Networks   `yaml:"trusted_relays" doc:"Senders whose snmpTrapAddress or agent-addr is believed to name the device."`

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"os"
@@ -98,7 +99,11 @@ func (s *Session) exchange(kind snmp.PDUType, attempts int, answers matcher) (m 
 	case !errors.Is(err, os.ErrDeadlineExceeded):
 		return m, faultf(Network, "%v", err)
 	}
-	fault = cmp.Or(s.ignored, faultf(Timeout, "no answer within %s", wait))
+	tries := ""
+	if attempts > 1 {
+		tries = fmt.Sprintf(" to any of %d tries", attempts)
+	}
+	fault = cmp.Or(s.ignored, faultf(Timeout, "no answer within %s%s", wait, tries))
 	fault.Waited = true
 	return m, fault
 }

@@ -1,0 +1,90 @@
+package config
+
+import (
+	"regexp"
+	"sort"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/mibflow/mibflow/internal/textfile"
+)
+
+var (
+	yamlLine   = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
+	yamlAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
+)
+
+func syntaxProblem(file, text string, err error) Problems {
+	p := Problem{File: file, Line: 1, Message: err.Error()}
+	if m := yamlLine.FindStringSubmatch(p.Message); m != nil {
+		if p.Message = "not valid YAML: " + m[2]; m[1] != "" {
+			p.Line, _ = strconv.Atoi(m[1])
+		}
+	}
+	if m := yamlAnchor.FindStringSubmatch(p.Message); m != nil {
+		// The library quotes the name, which may be a secret that starts with *.
+		before, _, _ := strings.Cut(text, "*"+m[1])
+		p.Line = strings.Count(before, "\n") + 1
+		p.Message = "a value starts with *, which YAML reads as an alias, and no such anchor exists: put it in quotes"
+	}
+	if line, cause := likelyCause(text, p.Line); cause != "" {
+		p.Line, p.Message = line, "not valid YAML: "+cause
+	}
+	p.Message = textfile.Abridge(p.Message)
+	return Problems{p}
+}
+
+// stumble is a common cause of a syntax error, which the library reports in its own terms, and often lines away.
+type stumble struct {
+	pattern *regexp.Regexp
+	mended  string // what to put in a match's place
+	cause   string
+}
+
+var stumbles = []stumble{
+	{regexp.MustCompile(`\$\{[^{}\n]*\}`), "x", `inside { } or [ ], a variable needs quotes, as in "${NAME}"`},
+	{regexp.MustCompile(`[\x{a0}\x{2000}-\x{200b}\x{202f}\x{3000}]+`), " ", noBreakSpace},
+}
+
+const noBreakSpace = "this line has a no-break space, as text copied from a web page often does: type an ordinary one"
+
+// likelyCause blames a stumble only if the text is valid without those. It names the line of the first that alone spoils it.
+func likelyCause(text string, reported int) (line int, cause string) {
+	lines := strings.SplitAfter(text, "\n")
+	for number := reported; number <= min(reported+1, len(lines)); number++ {
+		if number > 0 && strings.HasPrefix(strings.TrimLeft(lines[number-1], " "), "\t") {
+			return number, "this line is indented with a tab; use spaces"
+		}
+	}
+	for _, s := range stumbles {
+		mendFrom := func(first int) bool {
+			mended := strings.Join(lines[:first], "") + s.pattern.ReplaceAllStringFunc(strings.Join(lines[first:], ""), func(match string) string {
+				return strings.Repeat(s.mended, utf8.RuneCountInString(match))
+			})
+			return yaml.Unmarshal([]byte(mended), new(yaml.Node)) == nil
+		}
+		if len(text) <= maxDiagnosed && s.pattern.MatchString(text) && mendFrom(0) {
+			return sort.Search(len(lines), func(kept int) bool { return !mendFrom(kept) }), s.cause
+		}
+	}
+	return 0, ""
+}
+
+// maxDiagnosed bounds that search, which parses the text a dozen times.
+const maxDiagnosed = 256 << 10
+
+// findNoBreakSpace is for a file that is valid YAML, in which one has become part of a key, or has kept a key from being one.
+func findNoBreakSpace(file, text string) (all Problems) {
+	number := 0
+	for line := range strings.Lines(text) {
+		if number++; misplacedSpace.MatchString(line) && len(all) < maxProblems {
+			all = append(all, Problem{File: file, Line: number, Message: noBreakSpace})
+		}
+	}
+	return all
+}
+
+var misplacedSpace = regexp.MustCompile(`^[ -]*(\w+:)?[\x{a0}\x{2000}-\x{200b}\x{202f}\x{3000}]`)
