@@ -1,4 +1,5 @@
 # docker build -t mediator:local --build-arg VERSION=v1.2.3 .
+# scripts/image builds the same for amd64 and arm64 at once.
 
 # BUILDER may name any image that has Go, a shell and CA certificates.
 ARG BUILDER=golang:1.26
@@ -21,6 +22,6 @@ COPY --from=build --chown=65532:65532 /empty /var/lib/mediator
 WORKDIR /var/lib/mediator
 # A number, so that Kubernetes can verify runAsNonRoot.
 USER 65532:65532
-EXPOSE 1162/udp 9739/tcp
+EXPOSE 1162/udp 2055/udp 9739/tcp
 ENTRYPOINT ["/usr/bin/mediator"]
 CMD ["run", "--config", "/etc/mediator/mediator.yaml"]
