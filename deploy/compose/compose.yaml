@@ -12,6 +12,9 @@ x-nats: &nats
   image: nats:2.15.3
   networks: [bus]
   secrets: [nats-auth.conf]
+  # This signal makes it a lame duck.
+  stop_signal: SIGUSR2
+  stop_grace_period: 60s
 
 x-mediator: &mediator
   <<: *hardened

@@ -3,10 +3,7 @@
 package deploy
 
 import (
-	"cmp"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -15,9 +12,9 @@ import (
 	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
-// kubelet runs an overlay's pods as Docker containers, with nothing but what the manifests give them.
+// kubelet runs an installation's pods as Docker containers, with nothing but what the manifests give them.
 type kubelet struct {
-	overlay
+	installation
 	network string
 	// images maps the manifests' names to the local ones.
 	images map[string]string
@@ -32,11 +29,17 @@ type pod struct {
 	folders map[string]string
 }
 
-// startOverlay returns once every pod has passed its probes.
-func startOverlay(t *testing.T, name string, images images) *kubelet {
-	k := &kubelet{
-		overlay: render(t, name), network: newNetwork(t), pods: map[string]*pod{},
+func newKubelet(t *testing.T, o installation, images images) *kubelet {
+	return &kubelet{
+		installation: o, network: newNetwork(t), pods: map[string]*pod{},
 		images: map[string]string{"mediator:local": images.mediator, officialNATS(t): images.nats},
+	}
+}
+
+// startAll checks the configuration, and returns once every pod has passed its probes.
+func (k *kubelet) startAll(t *testing.T) *kubelet {
+	if output, passed := k.runCheck(t, k.installation); !passed || !strings.HasPrefix(output, "ok:") {
+		t.Fatalf("the check said:\n%s", output)
 	}
 	for _, w := range k.workloads() {
 		for i := range w.replicas {
@@ -47,6 +50,14 @@ func startOverlay(t *testing.T, name string, images images) *kubelet {
 		p.awaitProbes(t)
 	}
 	return k
+}
+
+// runCheck runs an installation's Job, with none of the objects that would follow it.
+func (k *kubelet) runCheck(t *testing.T, o installation) (output string, passed bool) {
+	before := kubelet{installation: o.beforehand(), network: k.network, images: k.images, pods: map[string]*pod{}}
+	id := before.start(t, o.checker(t), uniqueName(), nil).id
+	passed = run(t, "docker", "wait", id) == "0"
+	return containerLog(id), passed
 }
 
 // start makes new volumes unless it is given an earlier pod's.
@@ -78,66 +89,26 @@ func (k *kubelet) start(t *testing.T, w workload, name string, folders map[strin
 			}
 		}
 	}
-	args := slices.Clone(c.Args)
 	for _, e := range c.Env {
 		if e.ValueFrom != nil && e.ValueFrom.FieldRef.FieldPath == "metadata.name" {
 			e.Value = name
 		}
 		flags = append(flags, "--env="+e.Name+"="+e.Value)
-		for i := range args {
-			args[i] = strings.ReplaceAll(args[i], "$("+e.Name+")", e.Value)
-		}
 	}
-	k.pods[name] = &pod{w, startContainer(t, k.network, name, slices.Concat(flags, []string{image}, args)...), folders}
+	k.pods[name] = &pod{w, startContainer(t, k.network, name, slices.Concat(flags, []string{image}, c.Args)...), folders}
 	return k.pods[name]
 }
 
-// contentOf returns a volume's files and their mode. A claim has none.
-func (o overlay) contentOf(t *testing.T, v core.Volume) (files map[string]string, mode *int32) {
+// stop runs a pod's preStop hook, and then sends SIGTERM.
+func (p *pod) stop(t *testing.T) {
 	t.Helper()
-	switch {
-	case v.ConfigMap != nil:
-		return named[*core.ConfigMap](t, o.objects, v.ConfigMap.Name).Data, v.ConfigMap.DefaultMode
-	case v.Secret != nil:
-		files = map[string]string{}
-		for name, data := range named[*core.Secret](t, o.secrets, v.Secret.SecretName).Data {
-			files[name] = string(data)
+	if hooks := p.container().Lifecycle; hooks != nil {
+		// A server without clients may be gone before the hook has ended.
+		if _, err := try(append([]string{"docker", "exec", p.id}, hooks.PreStop.Exec.Command...)...); err != nil {
+			t.Logf("the hook of %s: %v", p.id, err)
 		}
-		return files, v.Secret.DefaultMode
 	}
-	named[*core.PersistentVolumeClaim](t, o.objects, v.PersistentVolumeClaim.ClaimName)
-	return nil, nil
-}
-
-func (k *kubelet) makeVolumes(t *testing.T, w workload) map[string]string {
-	folders := map[string]string{}
-	for _, m := range w.container().VolumeMounts {
-		folders[m.Name] = t.TempDir()
-		must(t, os.Chown(folders[m.Name], 0, int(*w.Spec.SecurityContext.FSGroup)))
-		must(t, os.Chmod(folders[m.Name], 0o770|os.ModeSetgid))
-		k.project(t, w, m.Name, folders[m.Name])
-	}
-	return folders
-}
-
-// project writes a ConfigMap or Secret as the kubelet does: into a new folder,
-// to which one symbolic link is then switched.
-func (k *kubelet) project(t *testing.T, w workload, volume, dir string) {
-	for _, v := range w.Spec.Volumes {
-		files, mode := k.contentOf(t, v)
-		if v.Name != volume || files == nil {
-			continue
-		}
-		revision := ".." + uniqueName()
-		for name, content := range files {
-			write(t, filepath.Join(dir, revision, name), content, os.FileMode(*cmp.Or(mode, new(int32(0o644)))))
-			if err := os.Symlink("..data/"+name, filepath.Join(dir, name)); !os.IsExist(err) {
-				must(t, err)
-			}
-		}
-		must(t, os.Symlink(revision, dir+"/..data_tmp"))
-		must(t, os.Rename(dir+"/..data_tmp", dir+"/..data"))
-	}
+	stopContainer(t, p.id)
 }
 
 func (p *pod) awaitProbes(t *testing.T) {
@@ -149,12 +120,12 @@ func (p *pod) awaitProbes(t *testing.T) {
 	}
 }
 
-// trapEndpoint returns where the trap Service sends when it chooses this pod.
-func (k *kubelet) trapEndpoint(t *testing.T, p *pod) string {
+// endpoint returns where the Service for traps or flows sends when it chooses this pod.
+func (k *kubelet) endpoint(t *testing.T, kind string, p *pod) string {
 	t.Helper()
-	service := named[*core.Service](t, k.objects, "mediator-traps").Spec
+	service := named[*core.Service](t, k.objects, "mediator-"+kind).Spec
 	if !matches(t, &meta.LabelSelector{MatchLabels: service.Selector}, p.Labels) {
-		t.Fatalf("the trap Service does not select %s", p.name)
+		t.Fatalf("the Service for %s does not select %s", kind, p.name)
 	}
 	return fmt.Sprintf("%s:%d", addressOf(t, p.id), p.port(t, service.Ports[0].TargetPort, core.ProtocolUDP))
 }

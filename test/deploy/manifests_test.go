@@ -7,12 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
-	apps "k8s.io/api/apps/v1"
-	autoscaling "k8s.io/api/autoscaling/v2"
 	core "k8s.io/api/core/v1"
-	policy "k8s.io/api/policy/v1"
 	"k8s.io/apimachinery/pkg/api/resource"
 	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
 	security "k8s.io/pod-security-admission/api"
@@ -21,22 +17,55 @@ import (
 	"github.com/mibflow/mibflow/internal/config"
 )
 
-func eachOverlay(t *testing.T, test func(*testing.T, overlay)) {
-	for _, name := range []string{"one-pod", "scaled"} {
+// The chart's values for the checks that the overlays pass.
+const (
+	everyTransport = `
+config:
+  collectors:
+    - {name: tcp, url: "tcp://collector.example.net:4739"}
+    - {name: udp, url: "udp://192.0.2.10"}
+    - {name: sctp, url: "sctp://192.0.2.10"}
+    - {name: tls, url: "tls://192.0.2.10"}
+    - {name: dtls, url: "dtls://[2001:db8::10]"}
+`
+	autoscaled = "{mode: split, ingest: &on {autoscaling: {enabled: true}}, shaper: *on, egress: *on}"
+)
+
+func eachOnePod(t *testing.T, test func(*testing.T, installation)) {
+	each(t, 1, test, map[string]installation{"one-pod": render(t, "one-pod"), "chart/one-pod": install(t, everyTransport)})
+}
+
+func eachSplit(t *testing.T, test func(*testing.T, installation)) {
+	each(t, 4, test, map[string]installation{"scaled": render(t, "scaled"), "chart/split": install(t, everyTransport, autoscaled)})
+}
+
+func eachInstallation(t *testing.T, test func(*testing.T, installation)) {
+	eachOnePod(t, test)
+	eachSplit(t, test)
+}
+
+func each(t *testing.T, workloads int, test func(*testing.T, installation), installations map[string]installation) {
+	for name, o := range installations {
 		t.Run(name, func(t *testing.T) {
-			o := render(t, name)
-			if got, want := len(o.workloads()), map[string]int{"one-pod": 1, "scaled": 4}[name]; got != want {
-				t.Fatalf("%d workloads, want %d", got, want)
+			if got := len(o.workloads()); got != workloads {
+				t.Fatalf("%d workloads, want %d", got, workloads)
 			}
 			test(t, o)
 		})
 	}
 }
 
-// settings returns the overlay's mediator.yaml, without its secrets.
-func (o overlay) settings(t *testing.T) *config.Config {
+// file returns the ConfigMap that holds mediator.yaml.
+func (o installation) file(t *testing.T) *core.ConfigMap {
 	t.Helper()
-	c, err := config.Parse("mediator.yaml", []byte(named[*core.ConfigMap](t, o.objects, "mediator").Data["mediator.yaml"]), config.Roles{})
+	maps := all[*core.ConfigMap](o.objects)
+	return maps[slices.IndexFunc(maps, func(m *core.ConfigMap) bool { return m.Data["mediator.yaml"] != "" })]
+}
+
+// settings returns mediator.yaml, without its secrets.
+func (o installation) settings(t *testing.T) *config.Config {
+	t.Helper()
+	c, err := config.Parse("mediator.yaml", []byte(o.file(t).Data["mediator.yaml"]), config.Roles{})
 	must(t, err)
 	return c
 }
@@ -49,25 +78,27 @@ func TestDecodingIsStrict(t *testing.T) {
 	}
 }
 
-func TestPodsAreRestricted(t *testing.T) {
+// judge applies the restricted Pod Security profile.
+func judge(t *testing.T, w workload) admission.AggregateCheckResult {
 	evaluator, err := admission.NewEvaluator(admission.DefaultChecks(), nil)
 	must(t, err)
 	restricted := security.LevelVersion{Level: security.LevelRestricted, Version: security.LatestVersion()}
-	judge := func(w workload) admission.AggregateCheckResult {
-		return admission.AggregateCheckResults(evaluator.EvaluatePod(restricted, &w.ObjectMeta, &w.Spec))
+	return admission.AggregateCheckResults(evaluator.EvaluatePod(restricted, &w.ObjectMeta, &w.Spec))
+}
+
+func TestPodsAreRestricted(t *testing.T) {
+	if level := named[*core.Namespace](t, render(t, "scaled").given, "mibflow").Labels[security.EnforceLevelLabel]; level != "restricted" {
+		t.Errorf("the namespace enforces %q", level)
 	}
-	eachOverlay(t, func(t *testing.T, o overlay) {
-		if level := named[*core.Namespace](t, o.objects, "mibflow").Labels[security.EnforceLevelLabel]; level != "restricted" {
-			t.Errorf("the namespace enforces %q", level)
-		}
-		for _, w := range o.workloads() {
-			if result := judge(w); !result.Allowed {
+	eachInstallation(t, func(t *testing.T, o installation) {
+		for _, w := range append(o.workloads(), o.checker(t)) {
+			if result := judge(t, w); !result.Allowed {
 				t.Errorf("%s: %s", w.name, result.ForbiddenDetail())
 			}
 			if token := w.Spec.AutomountServiceAccountToken; token == nil || *token || !*w.container().SecurityContext.ReadOnlyRootFilesystem {
 				t.Errorf("%s has a service account token or a writable root", w.name)
 			}
-			if w.Spec.SecurityContext = nil; judge(w).Allowed {
+			if w.Spec.SecurityContext = nil; judge(t, w).Allowed {
 				t.Errorf("%s passes even without its security context", w.name)
 			}
 		}
@@ -75,8 +106,8 @@ func TestPodsAreRestricted(t *testing.T) {
 }
 
 func TestSecretsAreFilesAndNeverShipped(t *testing.T) {
-	eachOverlay(t, func(t *testing.T, o overlay) {
-		if shipped := all[*core.Secret](o.objects); shipped != nil {
+	eachInstallation(t, func(t *testing.T, o installation) {
+		if shipped := all[*core.Secret](o.objects); shipped != nil && o.text == "" {
 			t.Errorf("the overlay ships the Secret %s", shipped[0].Name)
 		}
 		for _, w := range o.workloads() {
@@ -85,23 +116,23 @@ func TestSecretsAreFilesAndNeverShipped(t *testing.T) {
 				t.Errorf("%s has secrets in its environment", w.name)
 			}
 			snmp := slices.ContainsFunc(w.Spec.Volumes, func(v core.Volume) bool { return v.Secret != nil && v.Secret.SecretName == "mediator-snmp" })
-			if snmp != (w.name == "mediator" || w.name == "mediator-ingest") {
+			if snmp != w.receives() {
 				t.Errorf("that %s has the SNMP secrets is %v", w.name, snmp)
 			}
 		}
 	})
 	first, second := render(t, "scaled"), render(t, "scaled")
 	for _, name := range []string{"mediator-console", "mediator-bus", "nats-auth"} {
-		if reflect.DeepEqual(named[*core.Secret](t, first.secrets, name).Data, named[*core.Secret](t, second.secrets, name).Data) {
+		if reflect.DeepEqual(named[*core.Secret](t, first.given, name).Data, named[*core.Secret](t, second.given, name).Data) {
 			t.Errorf("%s is the same each time", name)
 		}
 	}
 }
 
 func TestWorkloadsAreComplete(t *testing.T) {
-	eachOverlay(t, func(t *testing.T, o overlay) {
-		for _, object := range all[meta.Object](o.objects) {
-			if object.GetNamespace() != "mibflow" && object.GetName() != "mibflow" {
+	eachInstallation(t, func(t *testing.T, o installation) {
+		for _, object := range all[meta.Object](slices.Concat(o.objects, o.check)) {
+			if object.GetNamespace() != "mibflow" {
 				t.Errorf("%s is outside the namespace", object.GetName())
 			}
 		}
@@ -116,6 +147,7 @@ func TestWorkloadsAreComplete(t *testing.T) {
 			checkResources(t, w)
 			checkMounts(t, o, w)
 		}
+		checkMounts(t, o.beforehand(), o.checker(t))
 	})
 }
 
@@ -131,7 +163,7 @@ func checkResources(t *testing.T, w workload) {
 	}
 }
 
-func checkMounts(t *testing.T, o overlay, w workload) {
+func checkMounts(t *testing.T, o installation, w workload) {
 	var volumes, mounts []string
 	for _, claim := range w.claims {
 		volumes = append(volumes, claim.Name)
@@ -148,58 +180,5 @@ func checkMounts(t *testing.T, o overlay, w workload) {
 	slices.Sort(volumes)
 	if slices.Sort(mounts); !slices.Equal(volumes, mounts) {
 		t.Errorf("%s has the volumes %v, and mounts %v", w.name, volumes, mounts)
-	}
-}
-
-func TestPodsHaveTimeToDrain(t *testing.T) {
-	eachOverlay(t, func(t *testing.T, o overlay) {
-		for _, w := range o.workloads() {
-			need := o.settings(t).Drain
-			if hooks := w.container().Lifecycle; hooks != nil {
-				need += time.Duration(hooks.PreStop.Sleep.Seconds) * time.Second
-			} else if w.name == "mediator-ingest" {
-				t.Error("ingest stops receiving while the Service still sends to it")
-			}
-			if grace := time.Duration(*w.Spec.TerminationGracePeriodSeconds) * time.Second; grace <= need {
-				t.Errorf("%s is killed after %s, and may need %s", w.name, grace, need)
-			}
-		}
-	})
-}
-
-func TestScaledSurvivesDisruptions(t *testing.T) {
-	o := render(t, "scaled")
-	for _, w := range o.workloads() {
-		selectors := []*meta.LabelSelector{
-			named[*policy.PodDisruptionBudget](t, o.objects, w.name).Spec.Selector, w.Spec.TopologySpreadConstraints[0].LabelSelector,
-		}
-		if w.name == "nats" {
-			selectors = append(selectors, w.Spec.Affinity.PodAntiAffinity.RequiredDuringSchedulingIgnoredDuringExecution[0].LabelSelector)
-		}
-		for _, selector := range selectors {
-			if got := o.selected(t, selector); !slices.Equal(got, []string{w.name}) || w.replicas < 2 {
-				t.Errorf("a budget or spread of the %d replicas of %s selects %v", w.replicas, w.name, got)
-			}
-		}
-	}
-	for _, d := range all[*apps.Deployment](o.objects) {
-		scaler := named[*autoscaling.HorizontalPodAutoscaler](t, o.objects, d.Name).Spec
-		if scaler.ScaleTargetRef.Name != d.Name || int(scaler.MaxReplicas) > o.settings(t).Bus.Partitions || d.Spec.Replicas != nil {
-			t.Errorf("%s has the replicas %v and the autoscaler %+v", d.Name, d.Spec.Replicas, scaler)
-		}
-		if d.Spec.Strategy.RollingUpdate.MaxUnavailable.IntValue() != 0 {
-			t.Errorf("%s stops a pod before its successor is ready", d.Name)
-		}
-	}
-}
-
-func TestOnePodHasRoomAndNoRival(t *testing.T) {
-	o := render(t, "one-pod")
-	if d := named[*apps.Deployment](t, o.objects, "mediator").Spec; *d.Replicas != 1 || d.Strategy.Type != apps.RecreateDeploymentStrategyType {
-		t.Error("two pods could want the embedded bus at once")
-	}
-	size := named[*core.PersistentVolumeClaim](t, o.objects, "mediator").Spec.Resources.Requests.Storage()
-	if need := int64(o.settings(t).Bus.MaxBytes) + 320<<20; size.Value() < need {
-		t.Errorf("the volume has %s, and the bus may take %d", size, need)
 	}
 }

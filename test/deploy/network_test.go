@@ -16,7 +16,7 @@ import (
 )
 
 func TestServicesFindTheirPods(t *testing.T) {
-	eachOverlay(t, func(t *testing.T, o overlay) {
+	eachInstallation(t, func(t *testing.T, o installation) {
 		for _, service := range all[*core.Service](o.objects) {
 			selected := o.selected(t, &meta.LabelSelector{MatchLabels: service.Spec.Selector})
 			if selected == nil {
@@ -44,7 +44,7 @@ type party struct {
 }
 
 // admits applies the policies on one party, as the NetworkPolicy API describes them.
-func (o overlay) admits(t *testing.T, direction networking.PolicyType, own, peer party, port string) bool {
+func (o installation) admits(t *testing.T, direction networking.PolicyType, own, peer party, port string) bool {
 	isolated := false
 	for _, p := range all[*networking.NetworkPolicy](o.objects) {
 		if own.pod == nil || !matches(t, &p.Spec.PodSelector, own.pod) || !slices.Contains(p.Spec.PolicyTypes, direction) {
@@ -66,7 +66,7 @@ func (o overlay) admits(t *testing.T, direction networking.PolicyType, own, peer
 }
 
 func listsPeer(t *testing.T, peers []networking.NetworkPolicyPeer, p party) bool {
-	return peers == nil || slices.ContainsFunc(peers, func(peer networking.NetworkPolicyPeer) bool {
+	return len(peers) == 0 || slices.ContainsFunc(peers, func(peer networking.NetworkPolicyPeer) bool {
 		if peer.IPBlock != nil || (peer.NamespaceSelector != nil && peer.PodSelector != nil) {
 			t.Fatalf("this test can't judge the peer %+v", peer)
 		}
@@ -78,7 +78,7 @@ func listsPeer(t *testing.T, peers []networking.NetworkPolicyPeer, p party) bool
 func listsPort(ports []networking.NetworkPolicyPort, port string) bool {
 	protocol, text, _ := strings.Cut(port, " ")
 	number, _ := strconv.Atoi(text)
-	return ports == nil || slices.ContainsFunc(ports, func(p networking.NetworkPolicyPort) bool {
+	return len(ports) == 0 || slices.ContainsFunc(ports, func(p networking.NetworkPolicyPort) bool {
 		return string(*p.Protocol) == protocol && p.Port.IntValue() <= number && number <= int(*cmp.Or(p.EndPort, &p.Port.IntVal))
 	})
 }
@@ -110,10 +110,10 @@ func TestPoliciesAllowExactlyWhatIsNeeded(t *testing.T) {
 		"UDP 53", "TCP 53", "UDP 161", "UDP 1162", "TCP 4739", "UDP 4739", "SCTP 4739", "TCP 4740", "UDP 4740",
 		"TCP 9739", "TCP 4222", "TCP 6222", "TCP 8222", "TCP 443",
 	}
-	eachOverlay(t, func(t *testing.T, o overlay) {
+	eachInstallation(t, func(t *testing.T, o installation) {
 		parties := []party{{name: "outside"}, {name: "monitoring", namespace: labels.Set{"mibflow/monitoring": "true"}}}
 		for _, w := range o.workloads() {
-			parties = append(parties, party{name: w.name, pod: w.Labels})
+			parties = append(parties, party{name: strings.Replace(w.name, "mediator-nats", "nats", 1), pod: w.Labels})
 		}
 		for _, from := range parties {
 			for _, to := range parties {

@@ -6,18 +6,31 @@ import (
 	"encoding/json"
 	"net/http"
 	"regexp"
+	"strings"
 	"testing"
 	"time"
 
 	core "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/runtime"
 )
 
-func testOnePod(t *testing.T, images images) {
-	k := startOverlay(t, "one-pod", images)
+// withMistake returns the installation with a typo in the file that its check reads.
+func (o installation) withMistake(t *testing.T) installation {
+	file := installation{objects: o.check}.file(t).DeepCopy()
+	file.Data["mediator.yaml"] = replace(t, file.Data["mediator.yaml"], "when_full", "when_ful")
+	o.check = append([]runtime.Object{file}, o.check...)
+	return o
+}
+
+func testOnePod(t *testing.T, o installation, images images) {
+	k := newKubelet(t, o, images).startAll(t)
+	if output, passed := k.runCheck(t, o.withMistake(t)); passed || !strings.Contains(output, "when_ful") {
+		t.Errorf("of a typo, the check said:\n%s", output)
+	}
 
 	// With no collector yet, the row can outlive its pod only on the volume.
 	old := k.pods["mediator-0"]
-	sendTrap(t, k.trapEndpoint(t, old), community, 7)
+	sendTrap(t, k.endpoint(t, "traps", old), community, 7)
 	stopContainer(t, old.id)
 	collector := startCollector(t, k.network, images.mediator)
 	p := k.start(t, old.workload, "mediator-1", old.folders)
@@ -25,33 +38,35 @@ func testOnePod(t *testing.T, images images) {
 	awaitRow(t, collector, 7)
 	awaitLog(t, collector, " "+regexp.QuoteMeta(inspect(t, k.network, "{{(index .IPAM.Config 0).Gateway}}"))+" +notification")
 
-	named[*core.Secret](t, k.secrets, "mediator-snmp").Data["community"] = []byte("second")
+	named[*core.Secret](t, k.present(), "mediator-snmp").Data["community"] = []byte("second")
 	k.project(t, p.workload, "snmp", p.folders["snmp"])
 	awaitLog(t, p.id, "reloaded the configuration")
-	sendTrap(t, k.trapEndpoint(t, p), "second", 8)
+	sendTrap(t, k.endpoint(t, "traps", p), "second", 8)
 	awaitRow(t, collector, 8)
 
-	named[*core.ConfigMap](t, k.objects, "mediator").Data["mediator.yaml"] += "  - {name: added, url: 'udp://127.0.0.1:4739'}\n"
+	file := k.file(t).Data
+	file["mediator.yaml"] = regexp.MustCompile(`(?m)^collectors:\n( *)`).ReplaceAllString(file["mediator.yaml"], "$0- {name: added, url: 'udp://127.0.0.1:4739'}\n$1")
 	k.project(t, p.workload, "config", p.folders["config"])
 	awaitLog(t, p.id, `reloaded the configuration.*"collectors":2`)
 }
 
 func testScaled(t *testing.T, images images) {
-	k := startOverlay(t, "scaled", images)
+	k := newKubelet(t, render(t, "scaled"), images).startAll(t)
 	collector := startCollector(t, k.network, images.mediator)
 	for i, name := range []string{"mediator-ingest-0", "mediator-ingest-1"} {
-		sendTrap(t, k.trapEndpoint(t, k.pods[name]), community, 7+i)
+		sendTrap(t, k.endpoint(t, "traps", k.pods[name]), community, 7+i)
 		awaitRow(t, collector, 7+i)
 	}
 	nats := addressOf(t, k.pods["nats-0"].id)
-	checkNATSAuthenticates(t, nats, string(named[*core.Secret](t, k.secrets, "mediator-bus").Data["password"]))
+	checkNATSAuthenticates(t, nats, string(named[*core.Secret](t, k.present(), "mediator-bus").Data["password"]))
 	checkJetStream(t, nats, k.pods["nats-0"].claims[0])
 
 	// Each budget lets one pod go, and all may go at once.
 	for _, name := range []string{"mediator-ingest-0", "mediator-shaper-0", "mediator-egress-0", "nats-0"} {
-		stopContainer(t, k.pods[name].id)
+		k.pods[name].stop(t)
 	}
-	sendTrap(t, k.trapEndpoint(t, k.pods["mediator-ingest-1"]), community, 9)
+	awaitLog(t, k.pods["nats-0"].id, "Entering lame duck mode")
+	sendTrap(t, k.endpoint(t, "traps", k.pods["mediator-ingest-1"]), community, 9)
 	awaitRow(t, collector, 9)
 }
 

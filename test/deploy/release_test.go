@@ -21,19 +21,32 @@ const (
 
 // TestRelease builds one release, and runs it in each way that it is shipped.
 func TestRelease(t *testing.T) {
+	t.Parallel()
 	dist, unpacked := t.TempDir(), t.TempDir()
 	run(t, root+"/scripts/release", "-o", dist, version, "linux/"+runtime.GOARCH)
 	run(t, "tar", "-xf", filepath.Join(dist, archive+".tar.gz"), "-C", unpacked)
 	binary := filepath.Join(unpacked, archive, "mediator")
 
-	t.Run("archive", func(t *testing.T) { testArchive(t, dist, binary) })
-	t.Run("deb", func(t *testing.T) { testPackage(t, filepath.Join(dist, deb)) })
-	t.Run("docker", func(t *testing.T) {
-		images := buildImages(t, binary)
+	images := buildImages(t, binary)
+	// The first two mostly wait, and the last mostly compiles.
+	t.Run("chart/split", func(t *testing.T) {
+		t.Parallel()
+		testNoTrapIsLost(t, images)
+	})
+	t.Run("others", func(t *testing.T) {
+		t.Parallel()
+		t.Run("archive", func(t *testing.T) { testArchive(t, dist, binary) })
+		t.Run("deb", func(t *testing.T) { testPackage(t, filepath.Join(dist, deb)) })
 		t.Run("image", func(t *testing.T) { testImage(t, images) })
 		t.Run("compose", func(t *testing.T) { testCompose(t, images) })
-		t.Run("one-pod", func(t *testing.T) { testOnePod(t, images) })
+		t.Run("one-pod", func(t *testing.T) { testOnePod(t, render(t, "one-pod"), images) })
+		t.Run("chart/one-pod", func(t *testing.T) { testOnePod(t, install(t, oneCollector), images) })
 		t.Run("scaled", func(t *testing.T) { testScaled(t, images) })
+		t.Run("chart/external", func(t *testing.T) { testExternalNATS(t, images) })
+	})
+	t.Run("platforms", func(t *testing.T) {
+		t.Parallel()
+		testPlatforms(t, images)
 	})
 }
 
@@ -64,6 +77,9 @@ func TestScriptsRefuseMistakes(t *testing.T) {
 		{[]string{root + "/scripts/release"}, "usage:"},
 		{[]string{root + "/scripts/release", "1.2"}, "usage:"},
 		{[]string{root + "/scripts/release", "v1.2.3", "windows/amd64"}, "usage:"},
+		{[]string{root + "/scripts/image"}, "usage:"},
+		{[]string{root + "/scripts/image", "v1.2.3", "linux/amd64"}, "usage:"},
+		{[]string{root + "/deploy/k8s/apply"}, "usage:"},
 		{[]string{root + "/deploy/k8s/make-secrets"}, "usage:"},
 		{[]string{"MEDIATOR_COMMUNITY=", root + "/deploy/k8s/make-secrets", "scaled"}, "MEDIATOR_COMMUNITY"},
 		{[]string{"MEDIATOR_COMMUNITY=", root + "/deploy/compose/make-secrets"}, "MEDIATOR_COMMUNITY"},

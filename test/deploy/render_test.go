@@ -4,11 +4,16 @@ package deploy
 
 import (
 	"fmt"
+	"regexp"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
 
+	monitoring "github.com/prometheus-operator/prometheus-operator/pkg/apis/monitoring/v1"
 	apps "k8s.io/api/apps/v1"
 	autoscaling "k8s.io/api/autoscaling/v2"
+	batch "k8s.io/api/batch/v1"
 	core "k8s.io/api/core/v1"
 	networking "k8s.io/api/networking/v1"
 	policy "k8s.io/api/policy/v1"
@@ -21,35 +26,74 @@ import (
 	"sigs.k8s.io/kustomize/kyaml/filesys"
 )
 
-// overlay is a rendered overlay, and the Secrets that make-secrets prints for it.
-type overlay struct {
-	objects, secrets []runtime.Object
+// installation is a rendered overlay or chart.
+type installation struct {
+	objects []runtime.Object
+	// check is what checks the configuration first, and given what the user makes beforehand.
+	check, given []runtime.Object
+	// text is a chart's rendering.
+	text string
 }
 
-func render(t *testing.T, name string) overlay {
+// render returns an overlay, with the Secrets that make-secrets prints for it.
+func render(t *testing.T, name string) installation {
 	t.Helper()
-	resources, err := krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), root+"/deploy/k8s/overlays/"+name)
+	k8s := root + "/deploy/k8s/"
+	given := run(t, "MEDIATOR_COMMUNITY="+community, k8s+"make-secrets", name) + "\n---\n" + read(t, k8s, "namespace.yaml")
+	if name == "one-pod" {
+		given += "\n---\n" + read(t, k8s, "overlays/one-pod/volume.yaml")
+	}
+	return installation{
+		objects: kustomize(t, k8s+"overlays/"+name), given: decoded(t, given),
+		check: slices.DeleteFunc(kustomize(t, k8s+"check/"+name), func(o runtime.Object) bool {
+			return o.(meta.Object).GetLabels()["mibflow/check"] == ""
+		}),
+	}
+}
+
+// kustomizing is held because Kustomize keeps its schema in a global.
+var kustomizing sync.Mutex
+
+func kustomize(t *testing.T, dir string) []runtime.Object {
+	t.Helper()
+	kustomizing.Lock()
+	defer kustomizing.Unlock()
+	resources, err := krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), dir)
 	must(t, err)
 	text, err := resources.AsYaml()
 	must(t, err)
-	var o overlay
-	o.objects, err = decode(string(text))
+	return decoded(t, string(text))
+}
+
+// present is all that the cluster has once it is installed.
+func (o installation) present() []runtime.Object { return slices.Concat(o.objects, o.given) }
+
+// beforehand is what the cluster has while a first install's configuration is checked.
+func (o installation) beforehand() installation {
+	return installation{objects: o.check, given: o.given}
+}
+
+func decoded(t *testing.T, text string) []runtime.Object {
+	t.Helper()
+	objects, err := decode(text)
 	must(t, err)
-	o.secrets, err = decode(run(t, "MEDIATOR_COMMUNITY="+community, root+"/deploy/k8s/make-secrets", name))
-	must(t, err)
-	return o
+	return objects
 }
 
 // decode refuses unknown, repeated and miscased fields, as the API server's strict validation does.
 func decode(text string) (objects []runtime.Object, err error) {
 	scheme := runtime.NewScheme()
-	groups := runtime.NewSchemeBuilder(core.AddToScheme, apps.AddToScheme, autoscaling.AddToScheme, networking.AddToScheme, policy.AddToScheme)
+	groups := runtime.NewSchemeBuilder(
+		core.AddToScheme, apps.AddToScheme, autoscaling.AddToScheme, batch.AddToScheme, networking.AddToScheme, policy.AddToScheme, monitoring.AddToScheme)
 	if err := groups.AddToScheme(scheme); err != nil {
 		return nil, err
 	}
 	decoder := serializer.NewCodecFactory(scheme, serializer.EnableStrict).UniversalDeserializer()
-	for document := range strings.SplitSeq(strings.TrimPrefix(text, "---\n"), "\n---\n") {
-		object, _, err := decoder.Decode([]byte(document), nil, nil)
+	for _, document := range regexp.MustCompile(`(?m)^---$`).Split(text, -1) {
+		if strings.TrimSpace(document) == "" {
+			continue
+		}
+		object, _, err := decoder.Decode([]byte("---\n"+document), nil, nil) // so that none is taken for JSON
 		if err != nil {
 			return nil, fmt.Errorf("%w in:\n%s", err, document)
 		}
@@ -89,7 +133,7 @@ type workload struct {
 	claims  []core.PersistentVolumeClaim
 }
 
-func (o overlay) workloads() (found []workload) {
+func (o installation) workloads() (found []workload) {
 	for _, s := range all[*apps.StatefulSet](o.objects) {
 		found = append(found, workload{s.Spec.Template, s.Name, s.Spec.Selector, *s.Spec.Replicas, s.Spec.ServiceName, s.Spec.VolumeClaimTemplates})
 	}
@@ -108,8 +152,29 @@ func (o overlay) workloads() (found []workload) {
 	return found
 }
 
+func (o installation) workload(t *testing.T, name string) workload {
+	t.Helper()
+	i := slices.IndexFunc(o.workloads(), func(w workload) bool { return w.name == name })
+	if i < 0 {
+		t.Fatalf("there is no workload named %q", name)
+	}
+	return o.workloads()[i]
+}
+
+// checker returns the pod that checks the configuration.
+func (o installation) checker(t *testing.T) workload {
+	t.Helper()
+	job := named[*batch.Job](t, o.check, "mediator-check")
+	return workload{PodTemplateSpec: job.Spec.Template, name: job.Name}
+}
+
+func (w workload) isNATS() bool { return w.container().Name == "nats" }
+
+// receives reports whether the workload runs ingest.
+func (w workload) receives() bool { return w.name == "mediator" || w.name == "mediator-ingest" }
+
 // selected returns the names of the workloads whose pods a selector matches.
-func (o overlay) selected(t *testing.T, selector *meta.LabelSelector) (names []string) {
+func (o installation) selected(t *testing.T, selector *meta.LabelSelector) (names []string) {
 	t.Helper()
 	for _, w := range o.workloads() {
 		if matches(t, selector, w.Labels) {

@@ -4,6 +4,7 @@ package deploy
 
 import (
 	"bufio"
+	"crypto/tls"
 	"encoding/json"
 	"fmt"
 	"net"
@@ -48,6 +49,11 @@ func natsAnswer(t *testing.T, address, user, password string) string {
 	must(t, err)
 	defer conn.Close()
 	must(t, conn.SetDeadline(time.Now().Add(time.Minute)))
+	greeting, err := bufio.NewReader(conn).ReadString('\n')
+	must(t, err)
+	if strings.Contains(greeting, `"tls_required":true`) {
+		conn = tls.Client(conn, &tls.Config{InsecureSkipVerify: true}) // the mediators are the ones to verify it
+	}
 	connect, err := json.Marshal(map[string]string{"user": user, "pass": password})
 	must(t, err)
 	_, err = fmt.Fprintf(conn, "CONNECT %s\r\nPING\r\n", connect)

@@ -7,7 +7,9 @@ spec:
   # The source address is the device's identity, and Cluster would rewrite it.
   externalTrafficPolicy: Local
   # One pod for a device, whatever its source port, keeps its traps in order.
+  # AWS's in-tree load balancer needs None.
   sessionAffinity: ClientIP
+  # Each overlay adds its own component, so that a pod of the other is not chosen.
   selector:
     app.kubernetes.io/name: mediator
     mibflow/ingest: "true"

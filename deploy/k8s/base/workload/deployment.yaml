@@ -15,8 +15,8 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      # Keep this above the preStop sleep plus drain_timeout.
-      terminationGracePeriodSeconds: 50
+      # Keep this above drain_timeout, plus twice any stop delay.
+      terminationGracePeriodSeconds: 30
       securityContext:
         runAsNonRoot: true
         runAsUser: 65532
@@ -35,13 +35,12 @@ spec:
             - {name: http, protocol: TCP, containerPort: 9739}
           # No CPU limit: a throttled process overflows its socket and misses its leases.
           resources:
-            requests: {cpu: 500m, memory: 1Gi}
+            requests: {cpu: 50m, memory: 64Mi}
             limits: {memory: 1Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
-          # An embedded bus recovers its streams before /healthz answers.
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2
@@ -52,12 +51,12 @@ spec:
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 6
-          # Ingest holds traps through a short loss of the bus, so it stays in the Service meanwhile.
+          # kube-proxy moves a device's traps from a stopping pod only once this has failed.
           readinessProbe:
             httpGet: {path: /readyz, port: http}
-            periodSeconds: 5
+            periodSeconds: 2
             timeoutSeconds: 3
-            failureThreshold: 6
+            failureThreshold: 2
           # Whole volumes, because the kubelet never updates a subPath.
           volumeMounts:
             - {name: config, mountPath: /etc/mediator, readOnly: true}

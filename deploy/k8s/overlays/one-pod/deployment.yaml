@@ -9,10 +9,13 @@ spec:
   template:
     metadata:
       labels:
+        app.kubernetes.io/component: all
         mibflow/egress: "true"
     spec:
       containers:
         - name: mediator
+          resources:
+            requests: {cpu: 100m, memory: 384Mi}
           volumeMounts:
             - {name: data, mountPath: /var/lib/mediator}
       volumes:

@@ -2,6 +2,7 @@ apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
   name: mediator
+  namespace: mibflow
 spec:
   accessModes: [ReadWriteOnce]
   resources:

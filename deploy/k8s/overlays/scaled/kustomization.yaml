@@ -7,10 +7,13 @@ resources:
   - ingest
   - shaper
   - egress
+patches:
+  - target: {kind: Service, name: mediator-traps}
+    patch: |
+      - {op: add, path: /spec/selector/app.kubernetes.io~1component, value: ingest}
 images:
   - {name: mediator, newName: mediator, newTag: local} # where you pushed the image
 configMapGenerator:
+  # With the hash in its name, a change rolls the pods. A bad file stops at the first, and "rollout undo" works.
   - name: mediator
     files: [mediator.yaml]
-    # The mediator reloads the file in place. A hash in the name would restart it.
-    options: {disableNameSuffixHash: true}

@@ -13,4 +13,6 @@ patches:
     patch: |
       - {op: add, path: /spec/template/spec/containers/0/args/-, value: --roles=ingest}
       # Keep receiving until the load balancer has stopped sending here.
-      - {op: add, path: /spec/template/spec/containers/0/lifecycle, value: {preStop: {sleep: {seconds: 20}}}}
+      - {op: add, path: /spec/template/spec/containers/0/args/-, value: --stop-delay=20s}
+      - {op: replace, path: /spec/template/spec/terminationGracePeriodSeconds, value: 70}
+      - {op: replace, path: /spec/template/spec/containers/0/resources/requests, value: {cpu: 100m, memory: 192Mi}}

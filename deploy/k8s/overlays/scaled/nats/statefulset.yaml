@@ -44,7 +44,7 @@ spec:
       containers:
         - name: nats
           image: nats:2.15.3
-          args: [--config, /etc/nats/nats.conf, --name, $(POD_NAME)]
+          args: [--config, /etc/nats/nats.conf]
           env:
             - name: POD_NAME
               valueFrom:
@@ -56,12 +56,17 @@ spec:
             - {name: routes, protocol: TCP, containerPort: 6222}
             - {name: monitor, protocol: TCP, containerPort: 8222}
           resources:
-            requests: {cpu: 500m, memory: 2Gi}
+            requests: {cpu: 100m, memory: 256Mi}
             limits: {memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
+          # As a lame duck, it hands over what it leads before it stops.
+          lifecycle:
+            preStop:
+              exec:
+                command: [/nats-server, --signal, ldm=1]
           # The full check passes once every stream has caught up, so a rolling
           # update takes the next server only when this one can stand in for it.
           startupProbe:

@@ -11,7 +11,7 @@ spec:
     - type: Resource
       resource:
         name: cpu
-        target: {type: Utilization, averageUtilization: 80}
+        target: {type: AverageValue, averageValue: 400m}
   behavior:
     # Each change moves partitions, so shrink slowly.
     scaleDown:
@@ -25,7 +25,7 @@ metadata:
   name: mediator
 spec:
   maxUnavailable: 1
-  # Without the bus no pod is ready, and that must not block a node's drain.
+  # Without the bus no shaper or egress pod is ready, and that must not block a node's drain.
   unhealthyPodEvictionPolicy: AlwaysAllow
   selector:
     matchLabels:

@@ -1,3 +1,4 @@
+# No overlay lists this, so that "kubectl delete -k" leaves it, with the volumes and the backlog.
 apiVersion: v1
 kind: Namespace
 metadata:

@@ -1,0 +1,2 @@
+{{ include "mibflow.configMaps" (list . "" dict) }}
+{{ include "mibflow.secrets" (list . "" dict) }}
