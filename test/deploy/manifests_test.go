@@ -127,6 +127,11 @@ func TestSecretsAreFilesAndNeverShipped(t *testing.T) {
 			t.Errorf("%s is the same each time", name)
 		}
 	}
+	var rotated []string
+	for _, secret := range all[*core.Secret](decoded(t, run(t, root+"/deploy/k8s/make-secrets", "bus"))) {
+		rotated = append(rotated, secret.Name)
+	}
+	same(t, rotated, "[mediator-bus, nats-auth]")
 }
 
 func TestWorkloadsAreComplete(t *testing.T) {
