@@ -211,6 +211,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Manager {{ $labels.to }} is missing traps: {{ $labels.reason }}"
+      - alert: MediatorInventoryFailing
+        expr: min by (job, source) (mediator_inventory_up) == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.source }} gives no new list of devices; the console says why"
+      - alert: MediatorInventoryEmpty
+        expr: max by (job, source) (mediator_inventory_devices == 0 and mediator_inventory_updated_timestamp_seconds > 0)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.source }} lists no device to poll"
       - alert: MediatorConfigurationRefused
         expr: mediator_config_current == 0
         for: 5m

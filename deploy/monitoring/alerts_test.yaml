@@ -392,6 +392,28 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "3 devices give only part of their data; the console says why"}
+  - interval: 1m
+    input_series:
+      - {series: 'mediator_inventory_up{source="netbox"}', values: 1x4 0x30}
+      - {series: 'mediator_inventory_devices{source="sd"}', values: 7x4 0x30}
+      - {series: 'mediator_inventory_updated_timestamp_seconds{source="sd"}', values: 1+60x35}
+      # The first sweep has not ended.
+      - {series: 'mediator_inventory_up{source="discovery"}', values: 1x35}
+      - {series: 'mediator_inventory_devices{source="discovery"}', values: 0x35}
+      - {series: 'mediator_inventory_updated_timestamp_seconds{source="discovery"}', values: 0x35}
+    alert_rule_test:
+      - {alertname: MediatorInventoryFailing, eval_time: 4m}
+      - {alertname: MediatorInventoryEmpty, eval_time: 4m}
+      - alertname: MediatorInventoryFailing
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, source: netbox}
+            exp_annotations: {summary: "netbox gives no new list of devices; the console says why"}
+      - alertname: MediatorInventoryEmpty
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, source: sd}
+            exp_annotations: {summary: "sd lists no device to poll"}
   # What is no loss raises nothing.
   - interval: 1m
     input_series:

@@ -28,7 +28,7 @@ func (f *Flows) validate(v *validator) {
 	if !f.On() {
 		return
 	}
-	if len(f.Networks)+len(v.Targets) == 0 && v.TargetsFile == "" {
+	if len(f.Networks)+len(v.Targets) == 0 && !v.targetsFromElsewhere() {
 		v.fail("flows.networks", "is required where there are no targets: only those and these networks may send flows")
 	}
 	v.listeners("flows.listen", f.Listen)

@@ -47,7 +47,7 @@ func TestEveryDocumentedCounterIsAProblemOrKnownToBeHarmless(t *testing.T) {
 	harmless := strings.Fields(`datagrams_received informs_answered forwarded polled_varbinds observations rows
 		exported_observations exported_records exported_messages exported_bytes export_values_escaped export_oversize_messages
 		export_templates_defined export_templates_withdrawn values_out_of_range
-		flow_datagrams_received flow_records annotations annotation_resets`)
+		flow_datagrams_received flow_records annotations annotation_resets discovery_packets`)
 	// What goes wrong in these is told by poll_faults, a collector's state and config_current.
 	harmless = append(harmless, "polls", "poll_answers_refused", "collector_reconnects", "config_reloads")
 	// What these cost is told by flow_sequence_missing, and by the drops of flows without a template.
