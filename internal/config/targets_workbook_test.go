@@ -111,3 +111,14 @@ func TestABadWorkbookIsRefused(t *testing.T) {
 		testenv.Contains(t, fmt.Sprint(err), want)
 	}
 }
+
+func TestNoPartOfAWorkbookEscapesTheLimits(t *testing.T) {
+	t.Parallel()
+	good := workbookOf(t, "Devices", "ip\n192.0.2.1\n")
+	styles := `<styleSheet xmlns="` + excelize.NameSpaceSpreadSheet.Value + `"><cellXfs>`
+	for _, before := range []string{"", "<!--" + strings.Repeat("x", 1<<21) + "-->", strings.Repeat(" ", 1<<21)} {
+		_, err := load(t, AllRoles(), withExport, "devices", withPart(t, good, "xl/styles.xml", before+styles, "<xf/>", 500_000, "</cellXfs></styleSheet>"))
+		testenv.Contains(t, fmt.Sprint(err), "(500000 of styles)")
+	}
+	valid(t, withExport, "devices", withPart(t, good, "xl/media/image1.png", "\x89PNG", "<\x00\xff", 10_000, ""))
+}

@@ -17,13 +17,19 @@ const (
 	maxUnpackedMiB = 128
 	maxParts       = 10_000
 	// maxElements bounds what the library holds as trees, which is all but the worksheets' rows.
-	maxElements    = 2_000_000
+	maxElements = 2_000_000
+	// heavy is what an element of the styles and their like counts for, since it takes the library that much more.
+	heavy          = 4
 	maxRowElements = 100_000
 	maxDepth       = 100
 	maxToken       = 1 << 20
 )
 
-var errTooLarge = errors.New("the workbook passes the limit")
+var (
+	errTooLarge = errors.New("the workbook passes the limit")
+	errTooMany  = fmt.Errorf("%w of %d rows, %d XML elements outside them (%d of styles), %d in a row, or %d inside one another",
+		errTooLarge, maxLines, maxElements, maxElements/heavy, maxRowElements, maxDepth)
+)
 
 // measure reads a workbook through without keeping it. The library would take
 // a worksheet's bad XML for its end, and lose the rest without a word.
@@ -76,8 +82,10 @@ func (n *xmlCount) add(part *zip.File) error {
 			return fmt.Errorf("%w of %dMiB for one value", errTooLarge, maxToken>>20)
 		case err != nil && worksheet:
 			return err
+		case input.N == 0, err != nil && !errors.Is(err, io.EOF):
+			return n.addUnread(part)
 		case err != nil:
-			return nil // its end, or a picture
+			return nil
 		}
 		switch t := token.(type) {
 		case xml.EndElement:
@@ -85,6 +93,8 @@ func (n *xmlCount) add(part *zip.File) error {
 		case xml.StartElement:
 			open = append(open, t.Name.Local)
 			switch {
+			case slices.Contains([]string{"styleSheet", "workbook", "theme"}, open[0]):
+				n.elements += heavy
 			case !worksheet || len(open) < 3 || open[2] != "row":
 				n.elements++
 			case len(open) == 3:
@@ -94,6 +104,26 @@ func (n *xmlCount) add(part *zip.File) error {
 			}
 		}
 	}
-	return fmt.Errorf("%w of %d rows, %d XML elements outside them, %d in a row, or %d inside one another",
-		errTooLarge, maxLines, maxElements, maxRowElements, maxDepth)
+	return errTooMany
+}
+
+// addUnread takes each < of a part for an element. It is likely a picture, but may be
+// XML that the library can read, after a long comment or in another encoding.
+func (n *xmlCount) addUnread(part *zip.File) error {
+	content, err := part.Open()
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	for chunk := make([]byte, 32<<10); err == nil; {
+		var size int
+		size, err = content.Read(chunk)
+		if n.elements += heavy * bytes.Count(chunk[:size], []byte("<")); n.elements > maxElements {
+			return errTooMany
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
 }
