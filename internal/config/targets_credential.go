@@ -16,6 +16,12 @@ type rowUser struct{ name, auth, authPassword, priv, privPassword string }
 // chooseCredential gives a row the credential that it names, or one of its own cells, or one that has its version.
 func (r *sheetReader) chooseCredential(t *Target, row sheet.Row, path string) {
 	var stated Credential
+	if named := r.Credentials[t.Credential]; named != nil && cmp.Or(row.Cells[sheet.Version], named.Version) != named.Version {
+		if cure, foreign := r.ForeignVersion(); foreign {
+			r.warn(row.Line, sheet.Version, fmt.Sprintf("is not that of credential %s, which is used: change either, or write %s", named.Name, cure))
+			delete(row.Cells, sheet.Version)
+		}
+	}
 	if err := Set(&stated, sheet.Version, given(row.Cells[sheet.Version])...); err != nil {
 		r.fail(path+".version", "%v%s", err, r.IgnoreCure(sheet.Version))
 		return

@@ -106,6 +106,9 @@ func (v *validator) failRow(line int, message string) {
 }
 
 func (r *sheetReader) skip(row sheet.Row) {
+	if row.Doubt != "" {
+		r.warn(row.Line, "", row.Doubt)
+	}
 	report := r.Config.Sheet
 	if report.SkippedCount++; len(report.Skipped) < maxSkipped {
 		report.Skipped = append(report.Skipped, Problem{File: r.csv, Line: row.Line, Message: textfile.Abridge("skipped " + row.Skipped)})

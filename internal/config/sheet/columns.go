@@ -46,6 +46,16 @@ func (s *Sheet) IgnoreCure(key string) string {
 	return ""
 }
 
+// ForeignVersion returns the cure for a version column that a tool wrote. A credential, which only the user can have added, outranks that.
+func (s *Sheet) ForeignVersion() (cure string, is bool) {
+	for _, c := range s.Columns {
+		if c.Key == Version && c.rank != chosenRank && !among(c.Heading, "version", "snmpversion") {
+			return c.cure(Ignore), true
+		}
+	}
+	return "", false
+}
+
 // settleColumns turns what the headings may mean into what they do.
 func (s *Sheet) settleColumns(o Options) {
 	s.tool = s.findTool()

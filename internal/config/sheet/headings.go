@@ -97,6 +97,7 @@ func meanings() []meaning {
 		{isPassword, v3 + `(auth|priv)keyispwd`, false}, // SolarWinds
 		{"profiles", `profiles?`, false},
 		{"contexts", `contexts?`, false},
+		{"contexts", `contextname`, true},
 		{"contexts", v3 + `context(name)?`, false},
 		{"engine_id", `engineid`, true},
 		{"interval", `interval`, false},
@@ -112,7 +113,8 @@ func meanings() []meaning {
 		{method, `objectsubtype|(poll|polling|monitoring)(method|type)`, false},
 		{method, `(interfaces?)?type|availability|method|protocol|monitoring`, true},
 		{disabled, `(is|snmp)?disabled?|unmanaged|paused|decommissioned|retired|(ping|icmp)only`, false},
-		{enabled, `(is|snmp)?enabled|(is)?active|monitor|monitored`, false},
+		{enabled, `(is|snmp)?enabled|(is)?active|monitored`, false},
+		{enabled, `monitor`, true},
 	}
 }
 

@@ -26,6 +26,12 @@ func (s *Sheet) bornOut(c *Column, held values) bool {
 		return s.Has(AuthPassword, Level) // and not the device's owner
 	case method:
 		return s.tool == zabbix || held.some(mentionsSNMP)
+	case enabled:
+		if held.some(isFalse) {
+			s.doubt("column %q is read as whether to poll a device: write %s to say so, or %s", c.title(), c.cure(enabled), c.cure(Ignore))
+		}
+	case "contexts":
+		return s.isSNMPsContext(*c, held)
 	case "engine_id":
 		return s.tool != solarWinds && !held.mostly(func(v string) bool { return isNumber(v) && len(v) < 10 }) // a poller's number
 	case "interval", "timeout":
@@ -67,6 +73,15 @@ func (s *Sheet) isSNMPsVersion(c *Column, held values) bool {
 		return true
 	}
 	s.doubt("column %q does not hold SNMP versions, so it is ignored: write %s to say so", c.title(), c.cure(Ignore))
+	return false
+}
+
+// isSNMPsContext is wary, since a context changes the community that a device is sent.
+func (s *Sheet) isSNMPsContext(c Column, held values) bool {
+	if s.tool != noTool || s.Has(AuthPassword, Level) || len(held) == 0 {
+		return true
+	}
+	s.doubt("column %q is ignored, since the file has no SNMPv3 users: write %s to poll those contexts, or %s", c.title(), c.cure(c.Key), c.cure(Ignore))
 	return false
 }
 

@@ -69,7 +69,7 @@ func (s *Sheet) swallows(row []string) bool {
 		if !broken {
 			continue
 		}
-		single := i < len(s.Columns) && s.Columns[i].Key != "" && !slices.Contains(ListKeys(), s.Columns[i].Key)
+		single := i < len(s.Columns) && !slices.Contains(append(ListKeys(), "", status, method, enabled, disabled), s.Columns[i].Key)
 		if single && s.Columns[i].Key == Name { // it may be wrapped in its cell
 			single = strings.ContainsAny(later, ".:"+string(s.rows.Comma))
 		}
@@ -84,7 +84,7 @@ func (s *Sheet) read(row []string, r *Row) {
 	address := s.addressOf(row, r)
 	name := s.nameOf(row, address)
 	if why := cmp.Or(s.notPolled(row), s.noDevice(row, address, r)); why != "" {
-		r.Skipped, r.Doubt = fmt.Sprintf("%q: %s", cmp.Or(name, address, s.label(row)), why), ""
+		r.Skipped, r.Doubt = fmt.Sprintf("%q: %s", cmp.Or(name, address, s.label(row)), why), s.doubtSkip(row)
 		return
 	}
 	r.Cells = map[string]string{}
@@ -120,7 +120,11 @@ func (s *Sheet) noDevice(row []string, address string, r *Row) string {
 	}
 	columns := filled(row)
 	alone := len(columns) == 1 && (len(s.Columns) > 1 || s.Line == 0)
+	_, port, _ := strings.Cut(address, ":")
 	switch {
+	case !s.byIP && isAddress(address) && isAgentPort(port):
+	case !s.byIP && (address == "sum" || address == "count"): // a spreadsheet gives its own a capital
+		r.Doubt = fmt.Sprintf("%q is polled as a host name, but may be a total: if so, start its line with #", address)
 	case total.MatchString(address) || !isAddress(address) && total.MatchString(value(row, columns[0])):
 		return "it is a total"
 	case address == "":
@@ -133,6 +137,15 @@ func (s *Sheet) noDevice(row []string, address string, r *Row) string {
 		r.Doubt = fmt.Sprintf("%q is polled as a host name, but may be a title: if so, start its line with #", address)
 	}
 	return ""
+}
+
+// doubtSkip tells of a row that is skipped for a word which, among host names, could be one.
+func (s *Sheet) doubtSkip(row []string) string {
+	word := value(row, s.addresses[0])
+	if s.byIP || !isWord(word) || strings.Contains(word, "/") || s.notPolled(row) != "" {
+		return ""
+	}
+	return fmt.Sprintf("%q is skipped, but may be a host: if so, write %s:161", word, word)
 }
 
 var startsLikeIP = regexp.MustCompile(`^\d{1,3}\.\d{1,3}\.\d{1,3}\.|^[0-9a-fA-F]{4}:[0-9a-fA-F:]`).MatchString
