@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/mibflow/mibflow/ingest/internal/inventory"
+	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/config/configtest"
 	"github.com/mibflow/mibflow/internal/testenv"
 )
@@ -150,4 +151,20 @@ func TestLessThanAWholeListIsAnErrorWithoutTheToken(t *testing.T) {
 			t.Errorf("got %v and %s, want %s", list.Devices, got, c.want)
 		}
 	}
+}
+
+func TestATargetKeepsItsPortBesideNetBoxsLabel(t *testing.T) {
+	list, err := fetch(t, "format: prometheus, url: %q", serve(t, func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `[{"targets":["r1:1161"],"labels":{"__meta_netbox_primary_ip":"192.0.2.1"}},
+			{"targets":["r2:1161"],"labels":{"__meta_netbox_primary_ip":"2001:db8::2/64"}},
+			{"targets":["Core switch"],"labels":{"__meta_netbox_primary_ip":"192.0.2.3"}}]`)
+	}))
+	testenv.Equal(t, describe(t, list, err), "192.0.2.1:1161, [2001:db8::2]:1161, 192.0.2.3:161; skipped []; unusable []")
+}
+
+func TestAHugeGroupIsRefusedBeforeItIsHeld(t *testing.T) {
+	_, err := fetch(t, "format: prometheus, url: %q", serve(t, func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `[{"targets":[`, strings.Repeat(`"",`, config.MaxTargets), `""]}]`)
+	}))
+	testenv.Contains(t, fmt.Sprint(err), "passes the limit")
 }

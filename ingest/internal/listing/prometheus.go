@@ -1,10 +1,13 @@
 package listing
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
 	"net/url"
+
+	"github.com/mibflow/mibflow/internal/config"
 )
 
 // targetGroup is an item of Prometheus's HTTP service discovery, with the labels that mean something here.
@@ -25,6 +28,9 @@ type targetGroup struct {
 type targets []string
 
 func (t *targets) UnmarshalJSON(data []byte) error {
+	if bytes.Count(data, []byte(",")) >= config.MaxTargets { // each would cost many times its size
+		return errTooMany
+	}
 	var list []string
 	err := json.Unmarshal(data, &list)
 	*t = append(targets{}, list...)
@@ -52,7 +58,11 @@ func (l *listing) takeGroup(g *targetGroup) error {
 		credential = g.Labels.Auth
 	}
 	if len(g.Targets) == 1 { // the labels of several can't name or place one
-		return l.add(cmp.Or(g.Labels.Name, g.Labels.NetBoxName), cmp.Or(g.Labels.NetBoxIP, g.Targets[0]), credential, 0)
+		var listed config.Endpoint
+		if l.source.Port != 0 || listed.UnmarshalText([]byte(g.Targets[0])) != nil {
+			listed.Port = 0
+		}
+		return l.add(cmp.Or(g.Labels.Name, g.Labels.NetBoxName), cmp.Or(g.Labels.NetBoxIP, g.Targets[0]), credential, listed.Port)
 	}
 	for _, address := range g.Targets {
 		if err := l.add("", address, credential, 0); err != nil {
