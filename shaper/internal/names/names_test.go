@@ -130,6 +130,7 @@ func TestWhatIsAReboot(t *testing.T) {
 		"it is zero":                  {func(s *Store) { s.Notice(trap(later, linkDown, 0)) }, false},
 		"the exporter restarted":      {func(s *Store) { s.Restarted(router, start+later, start+1000) }, true},
 		"as the last poll has showed": {func(s *Store) { s.Restarted(router, start+later, booted-9000) }, false},
+		"a line card did, long ago":   {func(s *Store) { s.Restarted(router, start+later, start-later) }, false},
 	} {
 		s := New(1 << 20)
 		learn(s, poll(0, true, "a"))

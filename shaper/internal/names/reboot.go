@@ -91,8 +91,8 @@ func (s *Store) Restarted(address netip.Addr, seen, boot int64) {
 	if d == nil || seen < d.rebooted {
 		return
 	}
-	// A poll may have shown the same reboot already.
-	if !slices.ContainsFunc(d.scopes, func(sc *scope) bool { return sc.boot >= boot-2*jitter }) {
+	// A poll may have shown the same reboot already. Or one since has shown that only a line card or a process restarted.
+	if !slices.ContainsFunc(d.scopes, func(sc *scope) bool { return sc.boot >= boot-2*jitter || sc.clocked > boot+slowStart }) {
 		s.reboot(address, d, seen)
 	}
 }
