@@ -14,8 +14,10 @@ const (
 	bootTime = 600_000
 	// maxAhead is how far a flow's time may be past its export, by rounding or by a line card's own clock.
 	maxAhead = 86_400_000
-	// maxAge is how long ago a flow may have ended, before the exporter's start time that we have counts as out of date.
+	// maxAge is how far from its export a flow may end, before the exporter's start time that we have counts as out of date.
 	maxAge = 3_600_000
+	// minLife is the least time between two restarts. A start time that moves more often is none.
+	minLife = 60_000
 )
 
 // clock is what is known of when an exporter started.
@@ -24,7 +26,14 @@ type clock struct {
 	clocked int64  // when that arrived
 	// init is systemInitTimeMilliseconds, and lastInit the last that was known, of an earlier life perhaps.
 	init, lastInit int64
+	moved          int64 // when that last went forward, in milliseconds
 	restarted      int64 // when a restart came to light
+}
+
+// restart puts in doubt what an exporter has said so far. It may have come back with another configuration.
+func (d *Decoder) restart(dev *device, s *session, m *message) {
+	s.restarted, s.init, s.rates = m.arrived(), 0, nil
+	d.change(dev)
 }
 
 // inherit lets a restart show although the exporter has come back at another port.
@@ -46,13 +55,11 @@ func (d *Decoder) readClock(dev *device, s *session, m *message) {
 	case m.version == versionIPFIX:
 		// A sequence that starts again says nothing of the device's ports, but the exporter's other facts are in doubt.
 		if m.sequence < portChange && s.last > m.sequence+portChange && s.last < math.MaxUint32-portChange {
-			s.restarted, s.init = m.arrived(), 0
-			d.change(dev)
+			d.restart(dev, s, m)
 		}
 	case now < before-reorder && now < passed+bootTime && !wrapped:
-		s.restarted = m.arrived()
 		s.sequence = sequence{holes: s.holes}
-		d.change(dev)
+		d.restart(dev, s, m)
 		d.Restarted(dev.address, m.of.Time, m.of.Time-now)
 	}
 	s.uptime, s.clocked = m.uptime, m.arrived()
@@ -65,7 +72,10 @@ func (d *Decoder) readInit(dev *device, s *session, m *message, init int64) {
 		return
 	}
 	if s.lastInit != 0 && init > s.lastInit+reorder {
-		d.Restarted(dev.address, m.of.Time, m.of.Time-max(m.exported-init, 0))
+		if m.of.Time-s.moved >= minLife {
+			d.Restarted(dev.address, m.of.Time, m.of.Time-max(m.exported-init, 0))
+		}
+		s.moved = m.of.Time
 	}
 	if s.init == 0 || m.arrived()-dev.stored > idleLife { // a few put each flow's own time here
 		d.change(dev)
@@ -91,7 +101,8 @@ func (m *message) times(t *template, v values, init int64) (start, end int64) {
 		if latest < 0 {
 			latest = t.first
 		}
-		known = own > 0 || m.exported-m.absolute(atExport, v.number(latest)) < maxAge
+		age := m.exported - m.absolute(atExport, v.number(latest))
+		known = own > 0 || max(age, -age) < maxAge
 	}
 	one := func(has bool, sinceStart, ago int) int64 {
 		switch {

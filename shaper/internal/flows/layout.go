@@ -6,6 +6,8 @@ import (
 	"github.com/mibflow/mibflow/internal/ipfix"
 )
 
+const flowDirection ipfix.Element = 61
+
 // layout says where a template has the fields that decide what its records gain. An absent one is at -1.
 type layout struct {
 	least int   // the size of the shortest record
@@ -14,7 +16,8 @@ type layout struct {
 	first, last           int // relative to the exporter's start
 	firstAgo, lastAgo     int // relative to the export
 	initTime              int
-	sampler, in           int
+	sampler, meter, card  int
+	in, out, direction    int
 	interval, packets     int // as 34 or 50, or as 305 with 306
 	space, sample, parent int // 306, and 309 with 310
 	subject               int // a templateId among the scopes
@@ -40,7 +43,8 @@ func newLayout(t ipfix.Template) layout {
 	l := layout{
 		first: number(ipfix.FlowStartSysUpTime), last: number(ipfix.FlowEndSysUpTime), initTime: number(ipfix.SystemInitTimeMilliseconds),
 		firstAgo: number(ipfix.FlowStartDeltaMicroseconds), lastAgo: number(ipfix.FlowEndDeltaMicroseconds),
-		sampler: number(ipfix.SamplerID, ipfix.SelectorID), in: number(ipfix.IngressInterface),
+		sampler: number(ipfix.SamplerID, ipfix.SelectorID), meter: number(ipfix.MeteringProcessID), card: number(ipfix.LineCardID),
+		in: number(ipfix.IngressInterface), out: number(ipfix.EgressInterface), direction: number(flowDirection),
 		interval: number(ipfix.SamplingInterval, ipfix.SamplerRandomInterval), packets: number(ipfix.SamplingPacketInterval),
 		space: number(ipfix.SamplingPacketSpace), sample: number(ipfix.SamplingSize), parent: number(ipfix.SamplingPopulation),
 		subject:  number(ipfix.TemplateID),

@@ -64,8 +64,14 @@ func (d *Decoder) dataSet(dev *device, s *session, m *message, id uint16, body s
 		rest, _ := b.values.cut(t, body)
 		record := body[:len(body)-len(rest)]
 		body = rest
-		d.readInit(dev, in.owner, m, int64(b.values.number(t.initTime)))
-		if t.options && d.readOptions(dev, in.owner, t, record, b.values) {
+		// A mediator passes on the records of many devices, and one's facts are not another's.
+		if !t.hasOrigin {
+			d.readInit(dev, in.owner, m, int64(b.values.number(t.initTime)))
+		}
+		if t.options && !t.hasOrigin {
+			d.readRate(dev, in.owner, t, b.values)
+		}
+		if t.options && d.keepAbout(dev, in.owner, t, record, b.values) {
 			continue
 		}
 		if err := b.add(in, record, rate{}); err != nil {

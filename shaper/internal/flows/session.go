@@ -97,12 +97,15 @@ func (d *Decoder) define(dev *device, s *session, id uint16, t *template) {
 	old := s.templates[id]
 	doubted := old != nil && old.refreshed < s.restarted && s.restarted <= t.since
 	switch {
-	case old != nil && old.same(t):
+	case old != nil && old.same(t) && (old.previous == nil || old.previous.since <= t.since):
+		old.since = min(old.since, t.since)
 		if old.refreshed = max(old.refreshed, t.refreshed); !doubted {
 			return
 		}
 	case old != nil && t.since < old.since:
-		old.previous = t
+		if p := old.previous; p == nil || !p.same(t) || t.since < p.since {
+			old.previous = t
+		}
 	default:
 		if old != nil {
 			old.previous, t.previous = nil, old
@@ -126,6 +129,9 @@ func (s *session) at(id uint16, arrived, now int64) *template {
 	switch {
 	case t == nil:
 	case arrived < t.since && t.previous != nil:
+		if arrived < t.previous.since {
+			return nil
+		}
 		return t.previous
 	case arrived < s.restarted && t.since >= s.restarted: // the data is from an earlier life
 		return nil

@@ -33,6 +33,7 @@ type storedSession struct {
 	Uptime    uint32                     `json:"uptime,omitempty"`
 	Clocked   int64                      `json:"clocked,omitempty"`
 	Init      int64                      `json:"init,omitempty"`
+	LastInit  int64                      `json:"last_init,omitempty"`
 	Restarted int64                      `json:"restarted,omitempty"`
 	Templates map[uint16]*storedTemplate `json:"templates,omitempty"`
 	Rates     [][4]uint64                `json:"rates,omitempty"` // by, ID, sample, parent
@@ -88,7 +89,7 @@ func (dev *device) marshal() []byte {
 	for _, s := range dev.sessions {
 		stored := storedSession{
 			From: s.from, Version: s.version, Domain: s.domain, Began: s.began, Heard: s.heard, Sequence: s.last,
-			Uptime: s.uptime, Clocked: s.clocked, Init: s.init, Restarted: s.restarted, Templates: map[uint16]*storedTemplate{},
+			Uptime: s.uptime, Clocked: s.clocked, Init: s.init, LastInit: s.lastInit, Restarted: s.restarted, Templates: map[uint16]*storedTemplate{},
 		}
 		for id, t := range s.templates {
 			stored.Templates[id] = t.store(s.about[id])
@@ -135,7 +136,7 @@ func (s *storedTemplate) restore() *template {
 func (stored *storedSession) restore() *session {
 	s := newSession(sessionKey{stored.From, stored.Version, stored.Domain}, stored.Began)
 	s.heard, s.start, s.last = stored.Heard, stored.Sequence, stored.Sequence
-	s.clock = clock{uptime: stored.Uptime, clocked: stored.Clocked, init: stored.Init, lastInit: stored.Init, restarted: stored.Restarted}
+	s.clock = clock{uptime: stored.Uptime, clocked: stored.Clocked, init: stored.Init, lastInit: cmp.Or(stored.LastInit, stored.Init), restarted: stored.Restarted}
 	s.templates, s.about, s.rates = map[uint16]*template{}, map[uint16][]*about{}, map[rateKey]rate{}
 	for id, st := range stored.Templates {
 		t := st.restore()

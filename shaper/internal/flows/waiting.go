@@ -39,12 +39,21 @@ type queue struct {
 	held []*held
 	size int
 	told int64
+	// sizes has the octets that wait for each template.
+	sizes map[wanted]int
+}
+
+// wanted is a template that data waits for.
+type wanted struct {
+	sessionKey
+	id uint16
 }
 
 // held is a datagram of the sets that could not be read. Partial says that it has been counted as lost already.
 type held struct {
 	batch.Observation
 	chunk *chunk
+	cause wanted // the first that it lacked
 }
 
 func (h *held) size() int { return heldOctets + len(h.Datagram.Data) }
@@ -59,7 +68,7 @@ type chunk struct {
 // Waiting returns how many datagrams wait for a template.
 func (d *Decoder) Waiting() int { return d.waiting.datagrams }
 
-// hold keeps the rest of a datagram. Where room is short, the device with the most loses its latest.
+// hold keeps the rest of a datagram. Where room is short, the device with the most loses some.
 func (d *Decoder) hold(o *batch.Observation, lost bool) {
 	w, h := &d.waiting, &held{Observation: batch.Observation{Header: o.Header, Datagram: o.Datagram}}
 	h.Partial, h.EngineID, h.Name, h.Datagram.Data = lost, strings.Clone(o.EngineID), strings.Clone(o.Name), string(d.rest)
@@ -75,10 +84,23 @@ func (d *Decoder) hold(o *batch.Observation, lost bool) {
 				q = other
 			}
 		}
-		latest := q.held[len(q.held)-1]
-		q.held = q.held[:len(q.held)-1]
-		d.drop(q, latest, WaitingFull)
+		d.drop(q, q.takeExcess(), WaitingFull)
 	}
+}
+
+// takeExcess takes out the latest datagram for the template that the most data waits
+// for. That one may never come, and must not use up the room for those that will.
+func (q *queue) takeExcess() *held {
+	most, at := 0, len(q.held)-1
+	for _, size := range q.sizes {
+		most = max(most, size)
+	}
+	for q.sizes[q.held[at].cause] < most {
+		at--
+	}
+	h := q.held[at]
+	q.held = slices.Delete(q.held, at, at+1)
+	return h
 }
 
 // has reports whether a datagram waits already, as one does that is read again after a crash.
@@ -100,10 +122,10 @@ func (w *waiting) newChunk() *chunk {
 func (w *waiting) add(h *held, c *chunk) *queue {
 	q := w.byDevice[h.Device]
 	if q == nil {
-		q = &queue{told: h.Datagram.Arrived}
+		q = &queue{told: h.Datagram.Arrived, sizes: map[wanted]int{}}
 		w.byDevice[h.Device] = q
 	}
-	q.held, h.chunk, c.held[h] = append(q.held, h), c, true
+	q.held, h.chunk, h.cause, c.held[h] = append(q.held, h), c, h.wants(), true
 	w.datagrams++
 	w.account(q, h, h.size())
 	return q
@@ -111,6 +133,10 @@ func (w *waiting) add(h *held, c *chunk) *queue {
 
 func (w *waiting) account(q *queue, h *held, octets int) {
 	w.size, q.size, h.chunk.size, w.changed[h.chunk] = w.size+octets, q.size+octets, h.chunk.size+octets, true
+	q.sizes[h.cause] += octets
+	if q.sizes[h.cause] == 0 {
+		delete(q.sizes, h.cause)
+	}
 }
 
 // release is for a datagram that the caller takes out of its queue.
@@ -125,15 +151,19 @@ func (w *waiting) release(q *queue, h *held) {
 
 func (d *Decoder) drop(q *queue, h *held, reason string) {
 	if d.waiting.release(q, h); !h.Partial {
-		d.Fault(h.Datagram.From.Addr(), reason, h.wants())
+		d.Fault(h.Datagram.From.Addr(), reason, h.wants().String())
 	}
 }
 
-// wants names the first template that a datagram lacks.
-func (h *held) wants() string {
+// wants returns the first template that a datagram lacks.
+func (h *held) wants() wanted {
 	m, _, _ := cutMessage(h.Datagram.Data, &h.Observation)
 	id, _, _, _ := cutSet(m.body)
-	return fmt.Sprintf("template %d of domain %d, from port %d", id, m.domain, h.Datagram.From.Port())
+	return wanted{sessionKey{h.Datagram.From, m.version, m.domain}, id}
+}
+
+func (w wanted) String() string {
+	return fmt.Sprintf("template %d of domain %d, from port %d", w.id, w.domain, w.from.Port())
 }
 
 // retry reads what it now can of a device's waiting data, and drops what has waited too long.
@@ -161,6 +191,6 @@ func (d *Decoder) retry(address netip.Addr) {
 	})
 	if len(q.held) > 0 && d.now-max(q.told, q.held[0].Datagram.Arrived) >= tellAfter {
 		q.told = d.now
-		d.Fault(q.held[0].Datagram.From.Addr(), Waiting, q.held[0].wants())
+		d.Fault(q.held[0].Datagram.From.Addr(), Waiting, q.held[0].wants().String())
 	}
 }
