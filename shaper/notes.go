@@ -102,7 +102,7 @@ func (n *notes) annotate(s *batch.Shaped, blind bool) {
 	s.Name = ""
 }
 
-// saveNotes counts what a worker has done, stores what it has learned, and asks ingest for what it has forgotten.
+// saveNotes counts what a worker has done, stores what it has learned, and asks ingest for what it lacks.
 // Traps must not wait for this, so what fails is left for the next time.
 func (p *partition) saveNotes(n *notes) {
 	if n == nil {
@@ -119,13 +119,14 @@ func (p *partition) saveNotes(n *notes) {
 	n.saving.Lock()
 	defer n.saving.Unlock()
 	n.mu.Lock()
-	changes, rebooted := n.store.Changes(), n.store.Reboots()
+	changes := n.store.Changes()
+	unread, resets := n.store.Unread()
 	n.mu.Unlock()
 	n.keeper.save(changes)
-	for _, device := range rebooted {
+	for _, device := range unread {
 		r := batch.Reboot{Device: device, Seen: time.Now()}
 		value, _ := json.Marshal(r)                      // plain fields can't fail
 		_ = p.bus.Remember(p.lease.Held, r.Key(), value) // without it, the names return with the next regular poll
 	}
-	p.metrics.reboots.Add(float64(len(rebooted)))
+	p.metrics.reboots.Add(float64(resets))
 }

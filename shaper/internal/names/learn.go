@@ -74,6 +74,9 @@ func (s *Store) scopeFor(h *batch.Header) (*device, *scope) {
 	}
 	sc := d.scope(h.EngineID, h.Context)
 	if sc == nil && s.room(d) >= 2*perScope {
+		if h.Context == "" && slices.ContainsFunc(d.scopes, func(other *scope) bool { return other.context == "" }) {
+			s.meetEngine(d, h)
+		}
 		sc = &scope{engineID: strings.Clone(h.EngineID), context: strings.Clone(h.Context), columns: map[oid.OID]*column{}}
 		d.scopes, s.devices[h.Device] = append(d.scopes, sc), d
 		s.resize(d)

@@ -27,7 +27,8 @@ type Store struct {
 	devices     map[netip.Addr]*device
 	size, limit int
 	changed     map[netip.Addr]bool // since the last Changes
-	rebooted    []netip.Addr        // likewise
+	unread      []netip.Addr        // since the last Unread
+	resets      int                 // likewise
 	swept       int64
 	scratch     []byte
 }

@@ -136,7 +136,8 @@ func TestWhatIsAReboot(t *testing.T) {
 		learn(s, poll(0, true, "a"))
 		test.event(s)
 		learn(s, poll(later-1, false, "a")) // it was under way
-		if got := three(s, flowAt(later)); (got == "---") != test.reboot || (len(s.Reboots()) == 1) != test.reboot {
+		unread, resets := s.Unread()
+		if got := three(s, flowAt(later)); (got == "---") != test.reboot || (resets == 1) != test.reboot || len(unread) != resets {
 			t.Errorf("%s: %s", name, got)
 		}
 	}

@@ -23,7 +23,8 @@ const (
 func (s *Store) reboot(address netip.Addr, d *device, seen int64) {
 	// A storm of coldStarts costs one write.
 	if slices.ContainsFunc(d.scopes, func(sc *scope) bool { return len(sc.columns) > 0 || sc.clocked != 0 }) {
-		s.changed[address], s.rebooted = true, append(s.rebooted, address)
+		s.changed[address], s.unread = true, append(s.unread, address)
+		s.resets++
 	}
 	for _, sc := range d.scopes {
 		clear(sc.columns)
@@ -33,10 +34,23 @@ func (s *Store) reboot(address netip.Addr, d *device, seen int64) {
 	d.rebooted, d.suspect = seen, 0
 }
 
-// Reboots returns the devices that have lost their values since the last call.
-func (s *Store) Reboots() (devices []netip.Addr) {
-	devices, s.rebooted = s.rebooted, nil
-	return devices
+// Unread returns the devices that have come to need a poll since the last call, and how many of them lost their values in a reboot.
+func (s *Store) Unread() (devices []netip.Addr, resets int) {
+	devices, resets = s.unread, s.resets
+	s.unread, s.resets = nil, 0
+	return devices, resets
+}
+
+// meetEngine is for the first poll of an engine at an address that has had others. It may be a
+// second agent. But one that started after the others were last polled has taken their place.
+func (s *Store) meetEngine(d *device, h *batch.Header) {
+	before := s.resets
+	if !slices.ContainsFunc(d.scopes, func(sc *scope) bool { return sc.polled >= h.Boot }) {
+		s.reboot(h.Device, d, h.Time)
+	}
+	if s.resets == before && h.Kind != batch.Annotation {
+		s.unread = append(s.unread, h.Device)
+	}
 }
 
 // readClock takes a poll's sysUpTime. One that stands still, as a recording's does, is no reboot.
