@@ -100,3 +100,13 @@ func BenchmarkExtrasStart(b *testing.B) {
 	b.ReportMetric(heap()-before, "MB-kept")
 	runtime.KeepAlive(l)
 }
+
+func TestEachISISNotificationNamesWhatItCarries(t *testing.T) {
+	t.Parallel()
+	for n := range uint32(18) {
+		if o := Builtin().Lookup(oid.MustParse("1.3.6.1.2.1.138.0").Child(n + 1)); len(o.Varbinds) == 0 {
+			t.Errorf("%s has no objects", o.Name)
+		}
+	}
+	testenv.Equal(t, Builtin().Name(oid.MustParse("1.3.6.1.2.1.138.1.10.1.4.0")), "isisPduFragment.0")
+}
