@@ -102,12 +102,12 @@ targets: [{address: "%s", credential: v2c, profiles: [mine]}]`, profile, r.agent
 func (r *renumbered) flow() string {
 	r.flows++
 	r.exporter.v9(r.Flows(), portsTemplate, portsFlow(r.flows, 1, 2))
-	return namesOn(&r.Collector.Await(1, flowNumbered(r.flows))[0])
+	return namesOn(&r.Await(1, flowNumbered(r.flows))[0])
 }
 
 func (r *renumbered) notify(n simulate.Notification) {
 	trapMust(r.t, trapSender(r.t, r.Traps(), &snmp.Credential{Version: snmp.V2c, Community: secret.New(pollCommunity)}).Trap(n))
-	if names := namesOn(&r.Collector.Await(1, harness.Notifications)[0]); names != "" {
+	if names := namesOn(&r.Await(1, harness.Notifications)[0]); names != "" {
 		r.t.Errorf("the notification has %s", names)
 	}
 }
@@ -159,8 +159,8 @@ func TestNamesTemplatesAndWaitingDataSurviveAKill(t *testing.T) {
 	r.Kill()
 	r.Restart()
 	r.exporter.v9(r.Flows(), portsFlow(51, 2, 1), wiretest.Set(0, wiretest.U16(301, 2, 10, 2, 2, 4)))
-	testenv.Equal(t, namesOn(&r.Collector.Await(1, flowNumbered(51))[0]), "10:ifName=old2 14:ifName=old1")
-	testenv.Equal(t, namesOn(&r.Collector.Await(1, flowNumbered(50))[0]), "10:ifName=old2")
+	testenv.Equal(t, namesOn(&r.Await(1, flowNumbered(51))[0]), "10:ifName=old2 14:ifName=old1")
+	testenv.Equal(t, namesOn(&r.Await(1, flowNumbered(50))[0]), "10:ifName=old2")
 }
 
 func TestAnotherShaperTakesOverNamesAndTemplates(t *testing.T) {
