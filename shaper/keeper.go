@@ -28,7 +28,7 @@ type keeper struct {
 // load waits out a bus that can't be reached. It reports false if ctx ended first.
 func (k *keeper) load(ctx context.Context) (map[string][]byte, bool) {
 	for {
-		values, err := k.lease.Load(k.lease.Wanted, k.topic)
+		values, err := k.lease.Load(ctx, k.topic)
 		if err == nil {
 			return values, true
 		}

@@ -25,8 +25,9 @@ type known struct {
 	mu    sync.Mutex
 	store *names.Store // nil until there are annotations
 	// saving keeps two writes of one device in order.
-	saving sync.Mutex
-	keeper keeper
+	saving   sync.Mutex
+	keeper   keeper
+	retrying bool
 }
 
 // notes is one worker's way to annotate. Its methods do nothing on nil.
@@ -103,7 +104,7 @@ func (n *notes) annotate(s *batch.Shaped, blind bool) {
 }
 
 // saveNotes counts what a worker has done, stores what it has learned, and asks ingest for what it lacks.
-// Traps must not wait for this, so what fails is left for the next time.
+// Traps must not wait for this, so what fails is tried again later.
 func (p *partition) saveNotes(n *notes) {
 	if n == nil {
 		return
@@ -122,11 +123,28 @@ func (p *partition) saveNotes(n *notes) {
 	changes := n.store.Changes()
 	unread, resets := n.store.Unread()
 	n.mu.Unlock()
-	n.keeper.save(changes)
+	n.save(changes)
 	for _, device := range unread {
 		r := batch.Reboot{Device: device, Seen: time.Now()}
 		value, _ := json.Marshal(r)                      // plain fields can't fail
 		_ = p.bus.Remember(p.lease.Held, r.Key(), value) // without it, the names return with the next regular poll
 	}
 	p.metrics.reboots.Add(float64(resets))
+}
+
+// save goes on trying in the background: if a reboot were never stored, the next owner would use the old names. k.saving is held.
+func (k *known) save(changes map[string][]byte) {
+	if k.keeper.save(changes) || k.retrying {
+		return
+	}
+	k.retrying = true
+	go func() {
+		live := pause(k.keeper.lease.Wanted, time.Second)
+		k.saving.Lock()
+		defer k.saving.Unlock()
+		k.retrying = false
+		if live {
+			k.save(nil)
+		}
+	}()
 }
