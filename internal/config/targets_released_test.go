@@ -19,6 +19,16 @@ func TestFilesThatLoadedKeepTheirTargets(t *testing.T) {
 			text: "ip,Context Name\n192.0.2.1,Customer A\n", want: one,
 			warnings: []string{`devices:1: column "Context Name" is ignored, since the file has no SNMPv3 users: write targets_columns: {Context Name: contexts}`},
 		},
+		"a host without a cell in a column that was ignored": {
+			text: "hostname,Mgmt IP,rack\nsw1,192.0.2.1,a\nsw2,,a\nsw3,TBD,a\nTotal,,3\n", want: "192.0.2.1:161 sw1 v2c the-usual\nsw2:161 sw2 v2c the-usual\n4 skipped \"sw3\"\n5 skipped \"Total\"",
+			warnings: []string{`devices:3: has no "Mgmt IP", so its "hostname" is polled`},
+		},
+		"an exporter's address beside the host": {text: "host,instance\nsw1,192.0.2.1:9100\n", want: "sw1:161 v2c the-usual"},
+		"a version that is not known yet":       {text: "ip,SNMP\n192.0.2.1,v2c\n192.0.2.2,TBD\n", want: one + "\n" + two},
+		"another agent's port": {
+			text: "ip,Agent Port\n192.0.2.1,10050\n", want: one,
+			warnings: []string{`devices:1: column "Agent Port" holds the port of Zabbix's agent, so it is ignored`},
+		},
 		"a context beside its user": {
 			text: "ip,SNMP user,Security level,Context Name\n192.0.2.1,mon,noAuthNoPriv,blue\n", want: "192.0.2.1:161 v3 mon @blue",
 		},

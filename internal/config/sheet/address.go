@@ -21,6 +21,7 @@ func (s *Sheet) settleAddress() {
 	s.names = slices.DeleteFunc(s.ranked(Name, hostName), func(i int) bool { return i == s.addresses[0] })
 	slices.SortStableFunc(s.names, func(a, b int) int { return nameOrder(s.Columns[a]) - nameOrder(s.Columns[b]) })
 	s.byIP = s.values(s.addresses[0]).mostly(isIP)
+	s.hostsSuffice = s.tool == noTool && !s.headed("address", "ip", "ipaddress", "target", "managementip")
 	if s.Columns[s.addresses[0]].rank != chosenRank {
 		s.doubtAddress()
 	}
@@ -104,7 +105,7 @@ func (s *Sheet) addressOf(row []string, r *Row) string {
 		case isPlaceholder(address), byName && (isIP(address) || standIn):
 		case !standIn:
 			return address
-		case isAddress(address) && !isWord(address):
+		case isAddress(address) && (!isWord(address) || s.hostsSuffice && value(row, s.addresses[0]) == ""):
 			r.Doubt = fmt.Sprintf("has no %q, so its %q is polled: give it an address, or remove the row", s.Columns[s.addresses[0]].title(), c.title())
 			return address
 		}

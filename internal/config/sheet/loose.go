@@ -13,7 +13,7 @@ func (s *Sheet) bornOut(c *Column, held values) bool {
 	}
 	switch c.Key {
 	case Address:
-		return held.mostly(isIP)
+		return held.mostly(isIP) && (fold(c.Heading) != "instance" || !s.Has(hostName)) // which may be an exporter's
 	case dnsName:
 		return !held.some(isIP) // which would be name servers
 	case Port:
@@ -47,6 +47,9 @@ func (s *Sheet) isAgentsPort(c Column, held values) bool {
 		})
 	})
 	switch {
+	case s.tool == noTool && fold(c.Heading) == "agentport" && slices.Contains(held, "10050"):
+		s.doubt("column %q holds the port of Zabbix's agent, so it is ignored: write %s to say so, or %s", c.title(), c.cure(Ignore), c.cure(Port))
+		return false
 	case held.all(isAgentPort) || s.tool != noTool:
 		return true
 	case beside >= 0 && !held.mostly(isAgentPort):

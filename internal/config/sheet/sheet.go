@@ -48,6 +48,8 @@ type Sheet struct {
 	addresses, names []int
 	// byIP says that most rows have an IP address.
 	byIP bool
+	// hostsSuffice says that the sheet is somebody's list of hosts, which notes the addresses of some.
+	hostsSuffice bool
 	// zabbixExport says that the rows were made of Zabbix's own format.
 	zabbixExport bool
 }

@@ -15,7 +15,9 @@ func (s *Sheet) translate(row []string, r *Row) {
 		case Port, "retries", "max_repetitions":
 			cell = whole(cell)
 		case Version:
-			cell = cmp.Or(snmpVersion(cell), cell)
+			if cell = cmp.Or(snmpVersion(cell), cell); isPlaceholder(cell) {
+				cell = ""
+			}
 		case "interval", "timeout":
 			cell = duration(key, cell, r)
 		case Level, Auth, Priv:
