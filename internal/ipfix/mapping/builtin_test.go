@@ -75,7 +75,7 @@ func TestTheBuiltinTableCoversAllThatIsBuiltIn(t *testing.T) {
 }
 
 // editions has the digest of the table up to each number that was once its last. Never change one.
-var editions = map[int]string{7855: "788a42ec23ccd482"}
+var editions = map[int]string{7855: "788a42ec23ccd482", 7906: "f03802ce60aff0ed"}
 
 func TestTheBuiltinTableOnlyGrows(t *testing.T) {
 	m, err := mapping.Parse("builtin.txt", mapping.BuiltinText)
