@@ -43,6 +43,11 @@ groups:
           increase(mediator_export_refused_total[5m]) > 0
           or mediator_export_refused_total > 0 unless last_over_time(mediator_export_refused_total[1h] offset 5m)
           or mediator_export_refused_total > 0 and on (job, instance) process_start_time_seconds:recent
+      - record: mediator_export_source_not_kept_total:recent
+        expr: |
+          increase(mediator_export_source_not_kept_total[5m]) > 0
+          or mediator_export_source_not_kept_total > 0 unless last_over_time(mediator_export_source_not_kept_total[1h] offset 5m)
+          or mediator_export_source_not_kept_total > 0 and on (job, instance) process_start_time_seconds:recent
       - record: mediator_bus_set_aside_total:recent
         expr: |
           increase(mediator_bus_set_aside_total[5m]) > 0
@@ -159,6 +164,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Data is left out for collector {{ $labels.collector }}: {{ $labels.reason }}"
+      - alert: MediatorSourceNotKept
+        expr: sum by (job, collector, reason) (max_over_time(mediator_export_source_not_kept_total:recent[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Collector {{ $labels.collector }} takes the mediator for some devices, in spite of keep_source: {{ $labels.reason }}"
       - alert: MediatorValuesLost
         expr: sum by (job, reason) (max_over_time(mediator_values_dropped_total:recent{reason!~"no_value|secret"}[10m])) > 0
         labels: {severity: warning}

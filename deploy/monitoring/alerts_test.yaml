@@ -92,6 +92,17 @@ tests:
             exp_annotations: {summary: "Data is left out for collector main: unmapped"}
   - interval: 1m
     input_series:
+      - {series: 'mediator_export_source_not_kept_total{collector="main",reason="other_family"}', values: 0x4 1+1x30}
+      - {series: 'mediator_export_source_not_kept_total{collector="main",reason="unroutable"}', values: 0x35}
+    alert_rule_test:
+      - {alertname: MediatorSourceNotKept, eval_time: 4m}
+      - alertname: MediatorSourceNotKept
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, collector: main, reason: other_family}
+            exp_annotations: {summary: "Collector main takes the mediator for some devices, in spite of keep_source: other_family"}
+  - interval: 1m
+    input_series:
       - {series: 'mediator_targets{state="failing"}', values: 0x4 3x30}
       - {series: 'mediator_targets{state="ok"}', values: 9x35}
     alert_rule_test:

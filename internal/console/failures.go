@@ -18,6 +18,7 @@ const (
 	flowsMissing    = "flow_sequence_missing_total"
 	forwardDropped  = "forward_dropped_total"
 	pollFaults      = "poll_faults_total"
+	sourceNotKept   = "export_source_not_kept_total"
 )
 
 // failure is a count of events that are not themselves something dropped.
@@ -31,7 +32,7 @@ type failure struct {
 type failureKey struct{ metric, which string }
 
 // badNews matches the counters of failures, so that one from a newer node is shown too.
-var badNews = regexp.MustCompile(`(dropped|discarded|lost|miss(ed|ing)|skipped|refused|fail(ed|ures)|faults|errors|incidents)\w*_total$`)
+var badNews = regexp.MustCompile(`(dropped|discarded|lost|miss(ed|ing)|skipped|refused|fail(ed|ures)|faults|errors|incidents|not_kept)\w*_total$`)
 
 func failureOf(s telemetry.Sample) (key failureKey, found bool) {
 	if s.Value <= 0 || !badNews.MatchString(s.Name) {
@@ -88,6 +89,15 @@ func (f *failure) problem() Problem {
 		why, manager, _ := strings.Cut(f.which, " ")
 		p.Severity, p.Kind, p.Summary = severityWarning, "failure", "Manager "+manager+" did not get "+plural(int(f.total), "notification")+": "+why
 		p.Detail = "They were not forwarded, and the export is not affected. The log has the cause."
+	case f.metric == sourceNotKept:
+		collector, why, _ := strings.Cut(f.which, " ")
+		p.Severity, p.Kind = severityWarning, "failure"
+		p.Summary = "Collector " + collector + " got " + plural(int(f.total), "observation") + " from the mediator's address"
+		p.Detail = "It files them under the mediator, in spite of keep_source. The log names a device." + map[string]string{
+			"other_family": " One of the two is IPv4 and the other IPv6: list the collector once for each family.",
+			"unroutable":   " Its address can't be a source on the way to the collector.",
+			"device_limit": " It came after too many others.",
+		}[why]
 	default:
 		p.Severity, p.Kind, p.Summary = severityWarning, "failure", strings.TrimSpace("mediator_"+f.metric+" "+f.which)+" grew "+times
 		p.Detail = "The manual's page on metrics says what it counts."
