@@ -18,6 +18,23 @@ const maxScrapes = 2
 type page struct {
 	families map[string]*family
 	labels   []label // of the series at hand
+	lines    []line  // taken from the store, and not yet written
+}
+
+// line is a copy of a cell, which is written once the store's lock is free.
+type line struct {
+	family *family
+	scope  *scopeLabels
+	number float64
+	time   int64
+	text   string
+	labels *rowLabels
+}
+
+// scopeLabels are what a scope's lines have beside those of their rows.
+type scopeLabels struct {
+	who, notes []label
+	ports      map[string][]label // by index
 }
 
 // family is one metric's lines. They are in chunks, since a slice that grew so large would be copied many times.
@@ -81,9 +98,13 @@ func (s *Store) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.write(w)
 }
 
-// write holds the lock only while it makes the page, so a slow scraper holds up no record.
+// write never holds the lock for long: records go on while a large page is made, and while a slow scraper reads it.
 func (s *Store) write(w io.Writer) {
-	p := s.page()
+	p := &page{families: map[string]*family{}}
+	for _, device := range s.beginPage(p) {
+		s.takeDevice(p, device)
+		p.addLines()
+	}
 	for _, name := range slices.Sorted(maps.Keys(p.families)) {
 		f := p.families[name]
 		for _, text := range append(f.full, f.text) {
@@ -94,15 +115,12 @@ func (s *Store) write(w io.Writer) {
 	}
 }
 
-func (s *Store) page() *page {
+// beginPage adds all that is of no poll, and returns the devices.
+func (s *Store) beginPage(p *page) []string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.now = time.Now()
 	s.sweep()
-	p := &page{families: map[string]*family{}}
-	for _, device := range slices.Sorted(maps.Keys(s.devices)) {
-		s.addDevice(p, device)
-	}
 	for key, n := range s.notifications {
 		p.add(p.family("snmp_notifications_total", "Traps and informs.", true), float64(n.count), 0,
 			[]label{{"device", key.device}, {"context", escape(key.context)}, {"notification", escape(key.name)}}, n.notes)
@@ -113,10 +131,13 @@ func (s *Store) page() *page {
 	for _, reason := range slices.Sorted(maps.Keys(s.left)) {
 		p.add(p.family("mediator_collect_ignored_total", "Values and records that changed no series.", true), float64(s.left[reason]), 0, []label{{"reason", reason}})
 	}
-	return p
+	return slices.Sorted(maps.Keys(s.devices))
 }
 
-func (s *Store) addDevice(p *page, device string) {
+// takeDevice adds a device's state, and copies its cells to the page's lines.
+func (s *Store) takeDevice(p *page, device string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	agents, states := s.devices[device], map[string]bool{}
 	for engineID, a := range agents {
 		if up, known := a.up(s.now); known {
@@ -134,12 +155,12 @@ func (s *Store) addDevice(p *page, device string) {
 			p.add(p.family("snmp_up", "Whether the device answers its polls.", false), truth(up), 0, who, a.scopes[contexts[0]].noted())
 		}
 		for _, context := range contexts {
-			s.addScope(p, a, a.scopes[context], append(slices.Clip(who), label{"context", escape(context)}))
+			s.takeScope(p, a, a.scopes[context], append(slices.Clip(who), label{"context", escape(context)}))
 		}
 	}
 }
 
-func (s *Store) addScope(p *page, a *agent, sc *scope, who []label) {
+func (s *Store) takeScope(p *page, a *agent, sc *scope, who []label) {
 	notes := sc.noted()
 	for profile, j := range sc.jobs {
 		which := []label{{"profile", profile}}
@@ -148,7 +169,7 @@ func (s *Store) addScope(p *page, a *agent, sc *scope, who []label) {
 		p.add(p.family("snmp_poll_duration_seconds", "How long the last poll took.", false), j.duration.Seconds(), 0, who, which, notes)
 		p.add(p.family("snmp_poll_reboots_total", "Polls that found the agent restarted.", true), float64(j.reboots), 0, who, which, notes)
 	}
-	ports := map[string][]label{} // by index
+	shared := &scopeLabels{who, notes, map[string][]label{}}
 	for name, col := range sc.columns {
 		if len(col.cells) == 0 {
 			continue
@@ -161,18 +182,23 @@ func (s *Store) addScope(p *page, a *agent, sc *scope, who []label) {
 			if col.counter && s.now.Sub(time.UnixMilli(c.time)).Abs() < maxSkew {
 				at = c.time
 			}
-			var own []label
-			if c.text != "" {
-				own = []label{{name, c.text}}
+			if _, known := shared.ports[c.labels.key]; !known {
+				shared.ports[c.labels.key] = a.port(sc, c.labels.index)
 			}
-			port, known := ports[c.labels.key]
-			if !known {
-				port = a.port(sc, c.labels.index)
-				ports[c.labels.key] = port
-			}
-			p.add(f, c.number, at, who, c.labels.index, own, port, c.labels.notes, notes)
+			p.lines = append(p.lines, line{f, shared, c.number, at, c.text, c.labels})
 		}
 	}
+}
+
+func (p *page) addLines() {
+	for _, l := range p.lines {
+		var own []label
+		if l.text != "" {
+			own = []label{{l.family.name, l.text}}
+		}
+		p.add(l.family, l.number, l.time, l.scope.who, l.labels.index, own, l.scope.ports[l.labels.key], l.labels.notes, l.scope.notes)
+	}
+	p.lines = p.lines[:0]
 }
 
 func truth(b bool) float64 {

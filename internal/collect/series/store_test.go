@@ -246,6 +246,27 @@ func TestFlowsMakeNoSeries(t *testing.T) {
 }
 
 // BenchmarkAFullStore gives the figures in docs/performance.md.
+func TestRecordsAreTakenWhileAPageIsMade(t *testing.T) {
+	withRig(t, 100, func(r *rig) {
+		r.poll(port(1, 10))
+		p := &page{families: map[string]*family{}}
+		devices := r.beginPage(p)
+		r.takeDevice(p, devices[0])
+		r.poll(port(1, 20))
+		p.addLines()
+		if text := string(p.families["ifInOctets"].text); !strings.Contains(text, `ifIndex="1"} 10 `) {
+			t.Errorf("the page lacks the value that it took:\n%s", text)
+		}
+		r.expect("ifInOctets", `ifIndex="1" 20`)
+
+		time.Sleep(2 * memory)
+		r.beginPage(p)
+		if r.takeDevice(p, devices[0]); len(p.lines) > 0 {
+			t.Errorf("a device that ended during the scrape has %d lines", len(p.lines))
+		}
+	})
+}
+
 func BenchmarkAFullStore(b *testing.B) {
 	heap := func() float64 {
 		var m runtime.MemStats
@@ -260,11 +281,28 @@ func BenchmarkAFullStore(b *testing.B) {
 		s.Add(collect.FromShaped(poll, mib.Builtin()))
 	}
 	held := heap() - before
+	// Meanwhile records come, and the longest that any waits is noted.
+	stop, longest := make(chan struct{}), make(chan time.Duration)
+	go func() {
+		for wait := time.Duration(0); ; {
+			select {
+			case <-stop:
+				longest <- wait
+				return
+			case <-time.After(time.Millisecond):
+				began := time.Now()
+				s.Add(nil)
+				wait = max(wait, time.Since(began))
+			}
+		}
+	}()
 	var size counter
 	for b.Loop() {
 		size = 0
 		s.write(&size)
 	}
+	close(stop)
+	b.ReportMetric((<-longest).Seconds(), "s-longest-wait")
 	b.ReportMetric(held/1e6, "MB-held")
 	b.ReportMetric(float64(size)/1e6, "MB-page")
 }
