@@ -98,6 +98,9 @@ func describeContent(c *config.Config, to *config.Collector) string {
 		return "only flows, since it can store nothing else: polls, notifications and annotations are left out, and counted as unsupported"
 	}
 	kinds := slices.DeleteFunc([]string{content.Polls, content.Notifications, content.Flows}, func(kind string) bool { return !to.Gets(kind) })
+	if to.PollStatus {
+		kinds = append(kinds, "poll status")
+	}
 	text := fmt.Sprintf("%s in the %s form", cmp.Or(strings.Join(kinds, ", "), "no kind of record"), to.Form)
 	if to.Mapping != nil {
 		text += ", with " + plural(len(c.Needs(to).Elements), "element") + " to define"

@@ -40,11 +40,27 @@ func (c *Collector) validateFor(v *validator, path string) {
 	} else if product.Flat && c.Form != content.FormMapped {
 		v.fail(path+".form", "%s can't read the %s form: leave it out, since for picks the form", c.For, c.Form)
 	}
-	if product.UDPOnly && !strings.HasPrefix(strings.ToLower(c.URL), "udp:") {
+	switch scheme, _, _ := strings.Cut(strings.ToLower(c.URL), ":"); {
+	case product.UDPOnly && scheme != "udp":
 		v.warn(path+".url", "%s receives IPFIX over udp://", c.For)
+	case product.UDPOrTCP && scheme != "udp" && scheme != "tcp":
+		v.warn(path+".url", "the recipe of %s receives IPFIX over udp:// or tcp://, so set up its input yourself", c.For)
 	}
-	if product.FlowsOnly && len(v.Flows.Listen) == 0 && !c.MeterFlows && v.roles.Ingest {
+	if product.FlowsOnly {
+		c.warnOfFlowsOnly(v, path)
+	}
+}
+
+func (c *Collector) warnOfFlowsOnly(v *validator, path string) {
+	switch {
+	case c.MeterFlows && c.Gets(content.Polls): // a meter's flows come in polls
+	case !c.Gets(content.Flows):
+		v.warn(path+".for", "%s stores only flows, which its rules leave out, so it gets nothing", c.For)
+	case len(v.Flows.Listen) == 0 && v.roles.Ingest:
 		v.warn(path+".for", "%s stores only flows, so it gets nothing: set flows.listen, or give polls and notifications to another collector", c.For)
+	}
+	if c.PollStatus {
+		v.warn(path+".poll_status", "%s stores only flows, so it gets no poll status: give that to another collector", c.For)
 	}
 }
 

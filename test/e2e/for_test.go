@@ -82,11 +82,13 @@ func TestCheckSaysWhatACollectorGets(t *testing.T) {
 	t.Parallel()
 	flags := []string{"check", "--community", "c", "--target", "192.0.2.1", "--collector", "udp://192.0.2.10:2055"}
 	for more, want := range map[string]string{
-		"--for nfdump":                   "so it gets nothing",
-		"--for akvorado --flows 2055":    "for akvorado, gets only flows",
-		"--for pmacct":                   "has room for 56 elements",
-		"--for goflow2 --profile system": "in the mapped form, with 7 elements to define",
-		"--for libfixbuf --form row":     "in the row form",
+		"--for nfdump":                                             "so it gets nothing",
+		"--for akvorado --flows 2055":                              "for akvorado, gets only flows",
+		"--for nfdump --flows 2055 --poll-status":                  "nfdump stores only flows, so it gets no poll status",
+		"--for goflow2 --poll-status":                              "notifications, flows, poll status in the mapped form",
+		"--for pmacct":                                             "has room for 56 elements",
+		"--for goflow2 --profile system":                           "in the mapped form, with 7 elements to define",
+		"--for libfixbuf --form row":                               "in the row form",
 		"--for telegraf --annotate ipAdEntReasmMaxSize,tcpMaxConn": "lacks 1 element number, such as for tcpMaxConn",
 		"--for goflow2 --flows 2055":                               "may fall behind",
 		"--for splunk":                                             "!nfdump",
@@ -100,12 +102,28 @@ func TestCheckSaysWhatACollectorGets(t *testing.T) {
 	}
 }
 
+func TestCheckWarnsWhereARecipeWouldGetNothing(t *testing.T) {
+	t.Parallel()
+	for collector, want := range map[string]string{
+		"url: 'tls://192.0.2.10', for: logstash":                        "the recipe of logstash receives IPFIX over udp:// or tcp://",
+		"url: 'sctp://192.0.2.10', for: ipfixcol2":                      "the recipe of ipfixcol2 receives",
+		"url: 'udp://192.0.2.10', for: nfdump, include: {kinds: polls}": "which its rules leave out",
+		"url: 'tcp://192.0.2.10', for: logstash":                        "",
+		"url: 'file:export.ipfix', for: libfixbuf":                      "",
+	} {
+		file := testenv.File(t, "mediator.yaml", []byte("flows: {listen: ['127.0.0.1:2055'], networks: [192.0.2.0/24]}\ncollectors: [{"+collector+"}]"))
+		if out, ok := mediatorSays(t, "check", file); !ok || !strings.Contains(out, want) || strings.Contains(out, "note:") != (want != "") {
+			t.Errorf("%s: want %q in:\n%s", collector, want, out)
+		}
+	}
+}
+
 func TestEveryRecipeWritesItsFiles(t *testing.T) {
 	t.Parallel()
 	// What each must say of ifHCInOctets, or else of its port.
 	want := map[string]string{
 		"nfdump": `nfcapd -b 0.0.0.0 -p 2055`, "akvorado": `listen: "0.0.0.0:2055"`, "pmacct": `name=ifhcinoctets field_type=32473:\d+ len=8`,
-		"goflow2": `pen: 32473, destination: "ifHCInOctets"`, "telegraf": `\n32473\.\d+,ifHCInOctets,uint\n(?s:.*),ifConnectorPresent,int\n`, "logstash": `:\n  - :uint64\n  - :ifHCInOctets\n`,
+		"goflow2": `pen: 32473, destination: "ifHCInOctets"(?s:.*):2055\?workers=1`, "telegraf": `\n32473\.\d+,ifHCInOctets,uint\n(?s:.*),ifConnectorPresent,int\n`, "logstash": `:\n  - :uint64\n  - :ifHCInOctets\n`,
 		"filebeat": `:\n  - :uint64\n  - :ifHCInOctets\n`, "ipfixcol2": `<name>ifHCInOctets</name><dataType>unsigned64<`, "libfixbuf": `<name>ifHCInOctets</name>`,
 	}
 	for _, product := range content.Products() {
@@ -118,7 +136,7 @@ func TestEveryRecipeWritesItsFiles(t *testing.T) {
 			t.Errorf("%s: only Logstash needs more than what is polled", product.Name)
 		}
 		shell := exec.Command("sh", "-e")
-		shell.Stdin, shell.Dir = strings.NewReader("nfcapd() { :; }; nfacctd() { :; }; goflow2() { :; }\n"+script), t.TempDir()
+		shell.Stdin, shell.Dir = strings.NewReader("nfcapd() { :; }; nfacctd() { :; }; goflow2() { :; }; grep() { :; }\n"+script), t.TempDir()
 		if out, err := shell.CombinedOutput(); err != nil || len(out) > 0 {
 			t.Errorf("%s: %v: %s", product.Name, err, out)
 		}

@@ -21,7 +21,7 @@ import (
 )
 
 // hostileName would end a JSON string, and forge a field.
-const hostileName = `b1","bytes":9,"x":"\ é`
+const hostileName = `b1","bytes":0,"packets":0,"src_addr":"","dst_addr":"","x":"\ é`
 
 // cooked is another project's collector, set up by our recipe alone, with three routers behind a mediator.
 type cooked struct {
@@ -58,6 +58,14 @@ targets:
 	c.mediator.Restart()
 	c.mediator.AwaitMetric(6, "observations_total", "stage=shaper", "kind=annotation")
 	return c
+}
+
+// file returns a reader of what the collector has written.
+func (c *cooked) file(name string) func() string {
+	return func() string {
+		text, _ := os.ReadFile(filepath.Join(c.folder, name)) // it may not exist yet
+		return string(text)
+	}
 }
 
 // awaitIdle waits until the collector listens, and has read all that it was sent.
@@ -139,12 +147,14 @@ func TestGoflow2ByItsRecipe(t *testing.T) {
 	t.Parallel()
 	c := cook(t, "for: goflow2, keep_source: true", "goflow2", "starting collection")
 	c.send(t)
-	awaitLines(t, c.Output, "src_addr dst_addr sampler_address packets bytes samplingInterval targetName ingressIfName egressIfName", namedFlows("")...)
-	awaitLines(t, c.Output, "interfaceName sampler_address mibContextName ingressInterface", namedRows()...)
-	awaitLines(t, c.Output, "notificationName ifOperStatus ifOperStatusLabel", "linkDown 2 down")
-	for _, line := range jsonLines(t, c.Output(), "sampler_address src_addr flowId packets bytes") {
-		if words := strings.Split(line, " "); words[1] == "" && (words[2] == "" || words[3]+words[4] != "00") {
-			t.Errorf("a record is neither a flow nor a device's values: %s", line)
+	flows, values := c.file("flows.json"), c.file("values.json")
+	awaitLines(t, flows, "src_addr dst_addr sampler_address packets bytes samplingInterval targetName ingressIfName egressIfName", namedFlows("")...)
+	awaitLines(t, values, "interfaceName sampler_address mibContextName ingressInterface", namedRows()...)
+	awaitLines(t, values, "notificationName ifOperStatus ifOperStatusLabel", "linkDown 2 down")
+	testenv.Equal(t, strings.Count(flows(), "\n"), len(namedFlows("")))
+	for _, line := range jsonLines(t, values(), "sampler_address src_addr flowId packets bytes") {
+		if words := strings.Split(line, " "); words[1] != "" || words[2] == "" || words[3]+words[4] != "00" {
+			t.Errorf("a record is not a device's values: %s", line)
 		}
 	}
 }
@@ -153,16 +163,10 @@ func TestNfacctdByItsRecipe(t *testing.T) {
 	t.Parallel()
 	c := cook(t, "for: pmacct, keep_source: true", "nfacctd", "waiting for NetFlow")
 	c.send(t)
-	file := func(name string) func() string {
-		return func() string {
-			text, _ := os.ReadFile(filepath.Join(c.folder, name)) // it may not exist yet
-			return string(text)
-		}
-	}
-	awaitLines(t, file("flows.json"), "ip_src ip_dst peer_ip_src packets bytes sampling_rate targetname ingressifname egressifname", namedFlows("0")...)
-	awaitLines(t, file("values.json"), "ifname peer_ip_src mibcontextname iface_in", namedRows()...)
-	awaitLines(t, file("values.json"), "notificationname ifoperstatus ifoperstatuslabel", "linkDown 2 down")
-	testenv.Equal(t, strings.Count(file("flows.json")(), "\n"), len(namedFlows("")))
+	awaitLines(t, c.file("flows.json"), "ip_src ip_dst peer_ip_src packets bytes sampling_rate targetname ingressifname egressifname", namedFlows("0")...)
+	awaitLines(t, c.file("values.json"), "ifname peer_ip_src mibcontextname iface_in", namedRows()...)
+	awaitLines(t, c.file("values.json"), "notificationname ifoperstatus ifoperstatuslabel", "linkDown 2 down")
+	testenv.Equal(t, strings.Count(c.file("flows.json")(), "\n"), len(namedFlows("")))
 }
 
 func TestNfcapdByItsRecipe(t *testing.T) {
@@ -188,7 +192,7 @@ func nfcapdByItsRecipe(t *testing.T, keys string, routers *strings.Replacer) {
 		got = append(got, strings.Join(strings.Fields(line), " "))
 	}
 	slices.Sort(got)
-	// As from the routers themselves, nfcapd multiplies by the sampling rate.
+	// The counts are multiplied by the sampling rate, as nfcapd does for the routers themselves.
 	testenv.Equal(t, strings.Join(got, "\n"), routers.Replace(`198.51.100.1 198.51.100.2 127.0.0.11 300 30000 1 2
 198.51.100.3 198.51.100.4 127.0.0.12 5 500 1 2
 198.51.100.7 198.51.100.8 127.0.0.12 9 900 2 1

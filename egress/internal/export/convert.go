@@ -25,7 +25,8 @@ const (
 	nonNegative // an Integer as an unsigned element; see plan.negative
 	enumLabel
 	notificationName
-	samplingRate // unchanged, and noted for declareRate
+	multiplied   // a count, by its flow's sampling rate
+	samplingRate // which is 1 after that
 )
 
 // appendValue takes a value both as IPFIX encodes it, and without a variable length's prefix.
@@ -49,7 +50,9 @@ func (e *Encoder) appendValue(dst []byte, c *column, field, value string) []byte
 	case enumLabel:
 		return ipfix.AppendVariable(dst, e.text(labelOf(c.names, int64(int32(ipfix.Number(value))))))
 	case samplingRate:
-		e.rate = uint32(ipfix.Number(value))
+		return append(append(dst, make([]byte, len(value)-1)...), 1)
+	case multiplied:
+		return appendProduct(dst, value, e.rate)
 	case verbatim, nonNegative:
 	}
 	return append(dst, field...)

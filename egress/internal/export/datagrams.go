@@ -47,7 +47,6 @@ func (e *Encoder) Resume() {
 	for _, t := range e.templates.byKey {
 		t.claimAt = 0
 	}
-	clear(e.samplers.begun)
 	e.Refresh()
 }
 

@@ -31,7 +31,6 @@ const (
 	// Over datagrams an ID outlives a change of settings, so other fields need other IDs.
 	contextOptionsID = 265 // plus the optionKind
 	descriptionsID   = 269
-	samplerID        = 270
 
 	firstFreeID = templateid.First
 )

@@ -123,9 +123,6 @@ func (e *Encoder) send(p *plan, rows int) bool {
 	for reason := 0; p.lossy && reason < len(p.lost); reason++ {
 		e.lost[reason] += p.lost[reason]
 	}
-	if e.Collector.For.Samplers {
-		e.declareRate()
-	}
 	e.put(t.ids[0], e.record)
 	e.out.Counts.Records++
 	return true

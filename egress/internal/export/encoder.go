@@ -21,8 +21,7 @@ type Encoder struct {
 	described map[oid.OID]time.Duration // when; bounded by the catalog and the mapping
 	typed     map[ipfix.Field]time.Duration
 	announced map[uint16]time.Duration // the fixed templates that were sent, and when
-	samplers  samplers
-	sources   *sources // nil unless source addresses are kept
+	sources   *sources                 // nil unless source addresses are kept
 
 	// The batch at hand, over datagrams.
 	pass      uint64 // counts the calls of Encode
@@ -45,7 +44,7 @@ type Encoder struct {
 
 	record, cells, scratch []byte
 	lists                  []listPlace
-	rate                   uint32 // the record's sampling rate, for declareRate
+	rate                   uint64 // the sampling rate of the flow at hand, for multiplied
 	flow                   flowRecord
 	boots                  boots
 }
@@ -55,7 +54,6 @@ func NewEncoder(o Options) *Encoder {
 	e := &Encoder{
 		Options: o, optionSet: newOptionTemplates(o.Collector, o.Datagrams),
 		described: map[oid.OID]time.Duration{}, typed: map[ipfix.Field]time.Duration{}, announced: map[uint16]time.Duration{},
-		samplers: samplers{begun: map[[16]byte]time.Duration{}, sampled: map[[16]byte]bool{}},
 	}
 	e.packer = packer{writer: ipfix.Writer{Domain: o.Domain}, size: o.MessageSize, partial: o.SCTP && o.Collector.Abandonable}
 	e.planner = planner{options: &e.Options, optionSet: &e.optionSet, headings: newHeadings(o.Collector)}

@@ -28,6 +28,7 @@ type piece struct {
 	whole   bool          // the row's data is the columns as they are exported
 	own     bool          // they are the elements of a flow, which can't be split
 	alone   bool          // the flow goes without its lists, and the options records about its template
+	sampled bool          // its counts are multiplied by its sampling rate
 
 	// Its place in a plan: its first field among the record's, and its list's template.
 	first, template int

@@ -58,12 +58,7 @@ func (pl *planner) chooseFlow(s *batch.Shape, lost *[Reasons]int) piece {
 		kept = nil
 	}
 	lost[Unsupported] += len(p.columns) - len(kept)
-	rate := slices.IndexFunc(kept, func(c column) bool {
-		return isIANA(c.field, ipfix.SamplingInterval, ipfix.SamplerRandomInterval) && c.field.Length <= 4
-	})
-	if product.Samplers && rate >= 0 {
-		kept[rate].convert = samplingRate
-	}
+	p.sampled = product.NoSampling && multiplyCounts(kept)
 	for i := range kept {
 		if c := &kept[i]; product.RawJSON && isIANA(c.field, ipfix.InterfaceName, ipfix.InterfaceDescription, ipfix.MIBContextName) {
 			c.field.Length, c.convert = ipfix.Variable, paddedText

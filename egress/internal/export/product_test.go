@@ -105,28 +105,19 @@ func TestACollectorOfFlowsGetsNothingElse(t *testing.T) {
 	}
 }
 
-func TestEachMessageTellsNfdumpItsOwnRates(t *testing.T) {
+func TestNfdumpGetsMultipliedCountsAndNoOptionsRecord(t *testing.T) {
 	s := builtinSession(t, "for: nfdump")
-	told := func() (rates []uint64) {
-		for _, set := range sets(s.out.Messages) {
-			if set.id == samplerID {
-				rates = append(rates, ipfix.Number(string(set.body[4:])))
-			}
-		}
-		return rates
-	}
-	counts := s.send(sampledFlow(1), sampledFlow(0))
-	testenv.Equal(t, fmt.Sprint(told(), counts.ValuesDropped[Unsupported]), "[1] 2")
-	s.send(sampledFlow(1))
-	testenv.Equal(t, len(told()), 0)
-	s.expect("packetDeltaCount=3 samplingInterval=1", "packetDeltaCount=3 samplingInterval=0", "packetDeltaCount=3 samplingInterval=1")
-
-	before := s.out.Next.Sequence
-	s.send(sampledFlow(100), sampledFlow(100), sampledFlow(1), sampledFlow(10))
-	testenv.Equal(t, fmt.Sprint(told(), s.out.Next.Sequence-before), "[100 1 10] 4")
-	counts = s.send(slices.Repeat([]*batch.Shaped{sampledFlow(10)}, 500)...)
-	if len(told()) != counts.Messages || counts.Messages < 2 || counts.Oversize > 0 {
-		t.Errorf("%d rates in %+v", len(told()), counts)
+	biflow := flowOf(0, wiretest.U16(0, 1000, 2, 443)+strings.Repeat("\xff", 8), ipfix.SamplingInterval.Sized(2), ipfix.SamplerRandomInterval.Sized(2),
+		ipfix.Field{Element: ipfix.PacketDeltaCount, Length: 2, Enterprise: ipfix.Reverse}, ipfix.SourceTransportPort.Sized(2), ipfix.OctetTotalCount.Sized(8))
+	counts := s.send(sampledFlow(1), sampledFlow(0), sampledFlow(100), sampledFlow(1<<31-1), biflow)
+	testenv.Equal(t, counts.ValuesDropped, [Reasons]int{Unsupported: 4})
+	s.expect("packetDeltaCount=3 samplingInterval=1", "packetDeltaCount=3 samplingInterval=1", "packetDeltaCount=300 samplingInterval=1",
+		"packetDeltaCount=6442450941 samplingInterval=1",
+		"samplingInterval=1 samplerRandomInterval=1 reversePacketDeltaCount=2000 sourceTransportPort=443 octetTotalCount=18446744073709551615")
+	// nfcapd and RFC 7011 agree on the sequence number only where there are no options records.
+	testenv.Equal(t, s.out.Next.Sequence, 5)
+	if slices.ContainsFunc(sets(s.stream), func(set set) bool { return set.id == ipfix.OptionsTemplateSet }) {
+		t.Error("there is an options template")
 	}
 }
 

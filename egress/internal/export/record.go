@@ -13,7 +13,7 @@ func (e *Encoder) startRecord(p *plan) {
 	} else if p.contextInOptions {
 		prefix = prefix[:e.identity]
 	}
-	e.record, e.lists, e.rate = append(e.record[:0], prefix...), e.lists[:0], 0
+	e.record, e.lists = append(e.record[:0], prefix...), e.lists[:0]
 }
 
 // build makes the record at hand. Its lists do not name their templates yet.
@@ -83,6 +83,9 @@ func (e *Encoder) appendList(p *piece, cells []byte) {
 func (e *Encoder) appendCells(dst []byte, p *piece, row *batch.Row) []byte {
 	if p.whole {
 		return append(dst, row.Data...)
+	}
+	if p.sampled {
+		e.rate = p.rate(row.Data)
 	}
 	data, at := row.Data, 0
 	var field, value string // a label's column has the same as the one before it

@@ -2,65 +2,62 @@ package export
 
 import (
 	"encoding/binary"
-	"time"
+	"math"
+	"math/bits"
+	"slices"
 
 	"github.com/mibflow/mibflow/internal/ipfix"
 )
 
-// samplers tells nfcapd each flow's sampling rate. Version 1.7.1 keeps one for an exporter's
-// address and domain, and takes it only from an options record with samplingInterval alone.
-type samplers struct {
-	// By source address: where a rate has been declared, and where one above 1.
-	begun   map[[16]byte]time.Duration
-	sampled map[[16]byte]bool
-	last    declaration
-}
+// nfcapd multiplies a flow's counts by a sampling rate, but takes that only from an options record,
+// keeps one for all routers at an address, and reports a loss after each. So it is sent the products.
 
-// declaration is a rate, and the message that has it.
-type declaration struct {
-	rate    uint32
-	pass    uint64
-	message int
-}
-
-// declareRate goes just before a flow. Once a session has had a sampled flow, each of its
-// messages declares its own rates, so that no loss or restart leaves a wrong one in force.
-func (e *Encoder) declareRate() {
-	var source [16]byte
-	if e.sources != nil {
-		source = e.sources.current.As16()
+// multiplyCounts makes the columns of a flow that has a sampling rate into those of an unsampled one.
+func multiplyCounts(columns []column) (sampled bool) {
+	isRate := func(c column) bool {
+		return isIANA(c.field, ipfix.SamplingInterval, ipfix.SamplerRandomInterval) && c.field.Length > 0 && c.field.Length <= 4
 	}
-	s, rate := &e.samplers, max(e.rate, 1)
-	if rate > 1 {
-		s.sampled[source] = true
+	if !slices.ContainsFunc(columns, isRate) {
+		return false
 	}
-	if _, begun := s.begun[source]; !begun { // an earlier process may have left a rate there
-		note(e, s.begun, source)
-		if e.writer.Sequence == 0 {
-			// nfcapd checks no sequence before the first flow, so a session without sampling can keep to the RFC.
-			e.putRate(1)
-			e.endMessage()
-			e.writer.Sequence++
-		} else {
-			e.putRate(rate)
+	for i := range columns {
+		if c := &columns[i]; isRate(*c) {
+			c.convert = samplingRate
+		} else if countsTraffic(c.field) {
+			c.field.Length, c.convert = 8, multiplied
 		}
 	}
-	if !s.sampled[source] {
-		return
-	}
-	const size = 3*ipfix.SetHeader + 14 + 8 // the template, its record, and the flow's set
-	e.reserve(size + len(e.record))
-	if s.last != (declaration{rate, e.pass, e.out.Counts.Messages}) {
-		e.putRate(rate)
-	}
+	return true
 }
 
-func (e *Encoder) putRate(rate uint32) {
-	t := ipfix.Template{Scope: 1, Fields: []ipfix.Field{ipfix.ObservationDomainID.Sized(4), ipfix.SamplingInterval.Sized(4)}}
-	e.scratch = t.Append(e.scratch[:0], samplerID)
-	e.putVital(t.Set(), e.scratch)
-	e.scratch = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(e.scratch[:0], e.Domain), rate)
-	e.putVital(samplerID, e.scratch)
-	e.writer.Sequence-- // nfcapd counts only flows, and would report a loss
-	e.samplers.last = declaration{rate, e.pass, e.out.Counts.Messages}
+func countsTraffic(f ipfix.Field) bool {
+	// Octets and packets: the flow's, those after a middlebox, and the initiator's and the responder's.
+	counts := []ipfix.Element{
+		ipfix.OctetDeltaCount, ipfix.PacketDeltaCount, ipfix.OctetTotalCount, ipfix.PacketTotalCount, 23, 24, 171, 172, 231, 232, 298, 299,
+	}
+	return (f.Enterprise == 0 || f.Enterprise == ipfix.Reverse) && f.Length > 0 && f.Length <= 8 && slices.Contains(counts, f.Element)
+}
+
+// rate returns a flow's sampling rate. An exporter writes 0 where it has none.
+func (p *piece) rate(data string) uint64 {
+	rate, at := uint64(1), 0
+	for i := range p.columns {
+		var value string
+		for ; at <= p.columns[i].at; at++ {
+			_, value, data = cutField(p.shape, at, data)
+		}
+		if p.columns[i].convert == samplingRate {
+			rate = max(rate, ipfix.Number(value))
+		}
+	}
+	return rate
+}
+
+// appendProduct stops at the largest count, since one that wrapped would pass for a small flow.
+func appendProduct(dst []byte, count string, rate uint64) []byte {
+	over, product := bits.Mul64(ipfix.Number(count), rate)
+	if over > 0 {
+		product = math.MaxUint64
+	}
+	return binary.BigEndian.AppendUint64(dst, product)
 }

@@ -7,6 +7,8 @@ type Product struct {
 	Name string
 	// UDPOnly says that it has no other input for IPFIX.
 	UDPOnly bool
+	// UDPOrTCP says that its recipe has no other input.
+	UDPOrTCP bool
 	// FlowsOnly says that it would store any other record as a flow without addresses.
 	FlowsOnly bool
 	// Flat says that it reads neither lists nor RFC 8038's values, whose meaning is in options records.
@@ -15,9 +17,8 @@ type Product struct {
 	NoElementTypes bool
 	// NoExporterOptions says that it would apply one router's options records to another's flows.
 	NoExporterOptions bool
-	// Samplers says that it takes a sampling rate only from an options record,
-	// and leaves those out of the sequence number, against RFC 7011 section 3.1.
-	Samplers bool
+	// NoSampling says that it does not apply the sampling rate that a flow itself has.
+	NoSampling bool
 	// RawJSON says that it puts text between JSON's quotes as it is.
 	RawJSON bool
 	// ScansAll says that each definition costs it time on every record.
@@ -36,14 +37,14 @@ type Product struct {
 // Products returns the values of a collector's key for. docs/collectors.md says how each was examined.
 func Products() []Product {
 	return []Product{
-		{Name: "nfdump", UDPOnly: true, FlowsOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true, Samplers: true},
+		{Name: "nfdump", UDPOnly: true, FlowsOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true, NoSampling: true},
 		{Name: "pmacct", UDPOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true, Primitives: true},
 		{Name: "goflow2", UDPOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true, RawJSON: true, ScansAll: true},
 		{Name: "akvorado", UDPOnly: true, FlowsOnly: true, Flat: true, NoElementTypes: true, NoExporterOptions: true},
 		{Name: "telegraf", UDPOnly: true, Flat: true, NoElementTypes: true, NoOriginalExporter: true, HighestElement: 0x3fff},
-		{Name: "logstash", Flat: true, NoElementTypes: true, Strict: true},
+		{Name: "logstash", UDPOrTCP: true, Flat: true, NoElementTypes: true, Strict: true},
 		{Name: "filebeat", UDPOnly: true, Flat: true, NoElementTypes: true},
-		{Name: "ipfixcol2", NoElementTypes: true},
+		{Name: "ipfixcol2", UDPOrTCP: true, NoElementTypes: true},
 		{Name: "libfixbuf"},
 	}
 }

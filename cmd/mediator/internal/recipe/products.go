@@ -65,7 +65,17 @@ func (r *recipe) goflow2() {
 	}
 	r.reserve(slices.Concat(native, []string{"samplingInterval", "samplerRandomInterval"}))
 	r.file("goflow2.yaml", mapping.Goflow2(elements, native))
-	r.finish("goflow2 -listen %s -addr '' -format json -mapping goflow2.yaml", quoted("netflow://"+r.address()))
+	// Its default of two workers runs one's line into the other's, and may decode records ahead of their template.
+	start := "goflow2 -listen " + quoted("netflow://"+r.address()+"?workers=1") + " -addr '' -format json -mapping goflow2.yaml"
+	if !r.flows || !r.values {
+		r.finish("%s", start)
+		return
+	}
+	// A device's text can't match, since its quotes are escaped.
+	r.finish(`# goflow2 prints every record as a flow, so this sets rows and notifications apart.
+no_flow='"bytes":0,"packets":0,"src_addr":"","dst_addr":""'
+{ %s |
+  tee /dev/fd/3 | grep --line-buffered -aFv "$no_flow" >>flows.json; } 3>&1 | grep --line-buffered -aF "$no_flow" >>values.json`, start)
 }
 
 func (r *recipe) akvorado() {
