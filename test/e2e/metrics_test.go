@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"net"
+	"net/http"
+	"net/http/httptest"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -147,14 +149,18 @@ func metricsQueries(t *testing.T) (panels, alerts []string) {
 	return panels, alerts
 }
 
-// metricsPage returns the metrics of a mediator that has a collector, and a device that ignores it.
+// metricsPage returns the metrics of a mediator that has a collector, an empty inventory, and a device that ignores it.
 func metricsPage(t *testing.T) string {
+	inventory := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "[]") }))
+	t.Cleanup(inventory.Close)
 	m := harness.Start(t, fmt.Sprintf(`
 credentials: {legacy: {version: 2c, community: private}}
 traps: {listen: ["127.0.0.1:0"], credentials: [legacy], forward: "127.0.0.1:1162"}
 targets: [{address: %q, profiles: [system], interval: 1s, timeout: 100ms, retries: 0}]
 collectors: [{url: %q}]
-`, metricsSwitch(t, "127.0.0.1:0", "sw").Addr(), harness.Collect(t, "tcp://127.0.0.1:0").URL))
+inventories: [{format: prometheus, url: %q}]
+`, metricsSwitch(t, "127.0.0.1:0", "sw").Addr(), harness.Collect(t, "tcp://127.0.0.1:0").URL, inventory.URL))
+	m.AwaitMetric(1, "inventory_updated_timestamp_seconds")
 	m.AwaitMetric(1, "poll_faults_total")
 	m.AwaitMetric(1, "collector_up")
 	m.AwaitMetric(3*8, "partitions_owned")
