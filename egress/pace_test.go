@@ -21,7 +21,7 @@ func TestRateLimitSpreadsABatch(t *testing.T) {
 	message := append([]byte{0, 10, 1000 >> 8, 1000 & 0xff}, make([]byte, 996)...)
 	for limit, burst := range map[config.Size]int{500: 1000, 250_000: 2000, 10_000_000: 16_000} {
 		synctest.Test(t, func(t *testing.T) { // on a fake clock
-			s := newSession(nil, &settings{Collector: &config.Collector{RateLimit: limit}}, idleConn{})
+			s := newSession(&collector{}, &settings{Collector: &config.Collector{RateLimit: limit}}, idleConn{})
 			defer s.shut()
 			start, rest := time.Now(), slices.Repeat(message, 1000)
 			for len(rest) > 0 {

@@ -73,7 +73,7 @@ func TestBadFlowsAreCountedAndTheirSendersNamed(t *testing.T) {
 			return regexp.MustCompile(source + `",\s*"reason":\s*"` + reason).MatchString(page)
 		})
 	}
-	p.Collector.Await(3, nil)
+	p.Await(3, nil)
 	p.AwaitMetric(2, "exported_observations_total")
 	got := [...]float64{
 		p.Metric("flow_datagrams_received_total"), p.Metric("dropped_total", "stage=ingest"), p.Metric("observations_total", "stage=ingest", "kind=flow"),

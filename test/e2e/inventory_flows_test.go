@@ -22,7 +22,7 @@ discovery: [{networks: 127.76.0.2/32, port: %d, credentials: v2c, timeout: 20s, 
 	p.AwaitMetric(2, "observations_total", "stage=shaper", "kind=annotation")
 	for i, want := range []string{"targetName=nb1 10:ifName=a1 14:ifName=a2", "targetName=core1 10:ifName=b1 14:ifName=b2"} {
 		newExporter(t, fmt.Sprint("127.76.0.", i+1)).v9(p.Flows(), portsTemplate, portsFlow(i+1, 1, 2))
-		testenv.Equal(t, namesOn(&p.Collector.Await(1, flowNumbered(i+1))[0]), want)
+		testenv.Equal(t, namesOn(&p.Await(1, flowNumbered(i+1))[0]), want)
 	}
 	newExporter(t, "127.76.0.3").v9(p.Flows(), portsTemplate, portsFlow(3, 1, 2))
 	p.AwaitMetric(1, "dropped_total", "reason=flow_source_not_allowed")
