@@ -126,7 +126,6 @@ func TestMistakesInACollectorAreListed(t *testing.T) {
 		"url: 'tls://192.0.2.10', tls: {ca_file: absent.pem}":                "tls: ca_file: open absent.pem",
 		"url: 'tcp://192.0.2.10', tls: {server_name: example.net}":           "tls: applies only to tls://",
 		"url: 'tcp://192.0.2.10', rotate_size: 1MB":                          "rotate_size: applies only to file://",
-		"url: 'tcp://192.0.2.10', form: mapped":                              "mapping_file: is required",
 		"url: 'tcp://192.0.2.10', form: mapped, mapping_file: absent.txt":    "mapping_file: open absent.txt",
 		"url: 'tcp://192.0.2.10', form: mapped, context: options":            "context: must be record",
 		"url: 'tcp://192.0.2.10', exclude: {objects: [sysName, ifAlais]}":    "exclude.objects[1]: ",
@@ -138,6 +137,9 @@ func TestMistakesInACollectorAreListed(t *testing.T) {
 		if _, err := parse("\ncollectors: [{" + keys + "}]"); err == nil || !strings.Contains(err.Error(), "test.yaml:2: collectors[") || !strings.Contains(err.Error(), "]."+want) {
 			t.Errorf("%s gave %v", keys, err)
 		}
+	}
+	if c, err := parse("collectors: {url: 'tcp://192.0.2.10', form: mapped}"); err != nil || c.Collectors[0].Mapping == nil {
+		t.Errorf("the mapped form with the built-in numbers gave %v", err)
 	}
 	if c, err := parse("collectors: {url: 'tcp://192.0.2.10', reconnect_min: 1m}"); err != nil || c.Collectors[0].ReconnectMax != c.Collectors[0].ReconnectMin {
 		t.Errorf("RFC 7011's pace gave %v", err)
