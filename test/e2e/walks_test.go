@@ -42,6 +42,8 @@ func recordedCells(t *testing.T, recording string) (cells map[string]string, ent
 		switch value := fields[2]; fields[1] {
 		case "4":
 			cells[fields[0]] = hex.EncodeToString([]byte(value))
+		case "4:writecache": // its value until something sets another
+			cells[fields[0]] = hex.EncodeToString([]byte(strings.TrimPrefix(value, "value=")))
 		case "64x":
 			a, _ := hex.DecodeString(value)
 			cells[fields[0]] = fmt.Sprintf("%d.%d.%d.%d", a[0], a[1], a[2], a[3])
@@ -78,9 +80,10 @@ func startSnmpsimd(t *testing.T, recording []byte) string {
 	return address
 }
 
-// isCommunityCell matches snmpCommunityName and entLogicalCommunity, which are never exported.
+// isCommunityCell matches snmpCommunityName, APC's communityString and entLogicalCommunity, which are never exported.
 func isCommunityCell(name, value string) bool {
-	return strings.HasPrefix(name, "1.3.6.1.6.3.18.1.1.1.2.") || (strings.HasPrefix(name, "1.3.6.1.2.1.47.1.2.1.1.4.") && value != "")
+	return strings.HasPrefix(name, "1.3.6.1.6.3.18.1.1.1.2.") || strings.HasPrefix(name, "1.3.6.1.4.1.318.2.1.2.1.3.") ||
+		(strings.HasPrefix(name, "1.3.6.1.2.1.47.1.2.1.1.4.") && value != "")
 }
 
 func TestEveryRecordedValueComesOutOfCollect(t *testing.T) {

@@ -1,14 +1,18 @@
 package harness
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/mibflow/mibflow/internal/testenv"
 )
@@ -22,8 +26,9 @@ type Server struct {
 	// Store is its store_dir.
 	Store string
 
-	t    testing.TB
-	line []string
+	t       testing.TB
+	line    []string
+	monitor string // the address of a cluster member's monitoring
 }
 
 // NATSOptions say which servers to start.
@@ -46,6 +51,49 @@ func StartNATS(t testing.TB, o NATSOptions) (servers []*Server, url string) {
 	if o.Program == "" {
 		o.Program = Program(t, NATSPackage)
 	}
+	// Now and then a new cluster of 2.10 elects no leader, or leaves a server out for good, with no client at all.
+	for range 6 {
+		servers, url = launchNATS(t, o)
+		if len(servers) == 1 || formed(servers) {
+			return servers, url
+		}
+		for _, s := range servers {
+			s.Kill()
+		}
+	}
+	t.Fatal("the NATS servers form no cluster")
+	return nil, ""
+}
+
+// formed waits until every server has had a leader, and counted all the others, for a second.
+func formed(servers []*Server) bool {
+	whole := func(s *Server) bool {
+		response, err := (&http.Client{Timeout: 5 * time.Second}).Get("http://" + s.monitor + "/jsz")
+		if err != nil {
+			return false
+		}
+		defer response.Body.Close()
+		var state struct {
+			Cluster struct {
+				Leader string `json:"leader"`
+				Size   int    `json:"cluster_size"`
+			} `json:"meta_cluster"`
+		}
+		return json.NewDecoder(response.Body).Decode(&state) == nil && state.Cluster.Leader != "" && state.Cluster.Size == len(servers)
+	}
+	start := time.Now()
+	for since := start; time.Since(start) < 15*time.Second; time.Sleep(100 * time.Millisecond) {
+		if slices.ContainsFunc(servers, func(s *Server) bool { return !whole(s) }) {
+			since = time.Now()
+		} else if time.Since(since) > time.Second {
+			return true
+		}
+	}
+	return false
+}
+
+func launchNATS(t testing.TB, o NATSOptions) (servers []*Server, url string) {
+	t.Helper()
 	var urls, routes []string
 	for range max(o.Servers, 1) {
 		urls, routes = append(urls, fmt.Sprint("127.0.0.1:", FreePort(t))), append(routes, fmt.Sprint("127.0.0.1:", FreePort(t)))
@@ -54,13 +102,11 @@ func StartNATS(t testing.TB, o NATSOptions) (servers []*Server, url string) {
 		s := &Server{t: t, Store: t.TempDir()}
 		text := fmt.Sprintf("server_name: n%d\nlisten: %s\njetstream { store_dir: %q, sync_interval: always\n%s\n}\n", i, address, s.Store, o.JetStream)
 		if o.Servers > 1 {
+			s.monitor = fmt.Sprint("127.0.0.1:", FreePort(t))
+			text += "http: " + s.monitor + "\n"
 			text += fmt.Sprintf("cluster { name: bus, listen: %s, routes: [nats://%s], ping_interval: 1s, ping_max: 3 }\n", routes[i], strings.Join(routes, ", nats://"))
 		}
 		s.line = []string{o.Program, "--config", testenv.File(t, "nats.conf", []byte(text))}
-		if i == o.Servers/2+1 {
-			// If two servers vote at once in its first election, 2.10 may leave one out of the cluster for good.
-			servers[0].Await("metadata leader")
-		}
 		s.Start()
 		servers = append(servers, s)
 	}
