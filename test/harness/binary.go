@@ -3,11 +3,14 @@
 package harness
 
 import (
+	"flag"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
+	"strconv"
 	"sync"
 	"testing"
 
@@ -43,6 +46,8 @@ func Main(m *testing.M) {
 	}
 	defer os.RemoveAll(dir)
 	programs.dir, programs.paths = dir, map[string]string{}
+	// These tests wait about as long as they compute, so by default a small machine runs more than one a core.
+	_ = flag.Set("test.parallel", strconv.Itoa(max(runtime.GOMAXPROCS(0), 4))) // it is a number, and the command line is read later
 	m.Run()
 }
 
