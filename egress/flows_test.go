@@ -40,7 +40,7 @@ func expectFlowsBesideTraps(t *testing.T, s *sink, keys string) {
 			t.Fatal(err)
 		}
 	}
-	n.await("all records", func() bool { return len(s.records()) >= 40 })
+	n.await("all records", func() bool { return len(flowIDs(s.records())) >= 40 })
 	named := slices.DeleteFunc(s.records(), func(r collect.Record) bool { return r.Find("ifName") == nil })
 	if ids := slices.Sorted(slices.Values(flowIDs(s.records()))); !slices.Equal(ids, span(1, 41)) || len(named) != 20 {
 		t.Errorf("got %v, of which %d have a name", ids, len(named))
