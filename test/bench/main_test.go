@@ -28,12 +28,16 @@ const (
 
 // start runs the mediator with its default settings, exporting to a TCP collector.
 func start(b *testing.B, collector, more string, args ...string) *harness.Mediator {
-	return harness.Start(b, fmt.Sprintf(`credentials:
+	return harness.Start(b, configuration(collector, more), args...)
+}
+
+func configuration(collector, more string) string {
+	return fmt.Sprintf(`credentials:
   v2: {community: %s}
   v3: {user: bench, auth: SHA-256, auth_password: %s, priv: AES, priv_password: %[2]s}
 traps: {listen: ["udp://127.0.0.1:0"], credentials: [v2, v3]}
 collectors: [{url: %q}]
-`, community, password, collector)+more, args...)
+`, community, password, collector) + more
 }
 
 func must(b *testing.B, err error) {
@@ -61,8 +65,10 @@ func cost(b *testing.B, p *harness.Process, work func() (units int)) float64 {
 }
 
 // peakMB returns the most memory that a process has had resident.
-func peakMB(b *testing.B, p *harness.Process) float64 {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+func peakMB(b *testing.B, p *harness.Process) float64 { return peakMBOf(b, p.PID()) }
+
+func peakMBOf(b *testing.B, pid int) float64 {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	must(b, err)
 	kibibytes, _ := strconv.Atoi(regexp.MustCompile(`VmHWM:\s+(\d+)`).FindStringSubmatch(string(status))[1])
 	return float64(kibibytes) * 1024 / 1e6

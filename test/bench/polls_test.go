@@ -26,10 +26,18 @@ func newFleet(b *testing.B, c simulate.FleetConfig) *simulate.Fleet {
 }
 
 func targets(fleet *simulate.Fleet, interval time.Duration) string {
+	var devices []netip.AddrPort
+	for _, member := range fleet.Members() {
+		devices = append(devices, member.Addr)
+	}
+	return targetsAt(devices, interval)
+}
+
+func targetsAt(devices []netip.AddrPort, interval time.Duration) string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "profiles: {ports: {interval: %s, objects: [ifTable, ifXTable]}}\ntargets:\n", interval)
-	for _, member := range fleet.Members() {
-		fmt.Fprintf(&text, "  - {address: %q, credential: v2, profiles: [ports]}\n", member.Addr)
+	for _, device := range devices {
+		fmt.Fprintf(&text, "  - {address: %q, credential: v2, profiles: [ports]}\n", device)
 	}
 	return text.String()
 }
@@ -138,30 +146,6 @@ func BenchmarkPollGrowth(b *testing.B) {
 			report(b, map[string]float64{"µs/varbind": cpu, "MB": megabytes})
 		})
 	}
-}
-
-// BenchmarkFleet polls for three intervals, which are a minute each at the default duration.
-func BenchmarkFleet(b *testing.B) {
-	const devices, ports, rounds = 10_000, 48, 3
-	interval := 2 * *duration
-	fleet, p := newFleet(b, simulate.FleetConfig{Devices: devices, Ports: ports, Silent: 0.05}), newPollSink(b, ports)
-	m := start(b, p.url, targets(fleet, interval))
-	begin, lasting := time.Now(), rounds*interval+2*time.Second
-	used := cost(b, m.Process, func() int { time.Sleep(lasting); return int(lasting.Microseconds()) })
-	p.complete(b, m, ports)
-	var longest time.Duration
-	missed := p.locked(func() int {
-		missed := (devices - fleet.Summary().Silent - len(p.polls)) * rounds
-		for _, times := range p.polls {
-			previous := begin
-			for _, at := range times {
-				longest, previous = max(longest, at.Sub(previous)), at
-			}
-			missed += max(rounds-len(times), 0)
-		}
-		return missed
-	})()
-	report(b, map[string]float64{"missed": float64(missed), "longest-gap-s": longest.Seconds(), "%core": 100 * used, "MB": peakMB(b, m.Process)})
 }
 
 // BenchmarkWire compares the UDP payload of a poll's requests and answers with the TCP payload of its export.

@@ -87,9 +87,10 @@ func compareCPU(b *testing.B, credential *snmp.Credential, sources int, rate flo
 }
 
 func BenchmarkTrapCPU(b *testing.B) {
-	b.Run("v2c/sources=1", func(b *testing.B) { compareCPU(b, v2c, 1, 20000) })
-	b.Run("v2c/sources=1000", func(b *testing.B) { compareCPU(b, v2c, 1000, 20000) })
-	b.Run("v3", func(b *testing.B) { compareCPU(b, v3, 1, 10000) })
+	b.Run("v2c/rate=100", func(b *testing.B) { compareCPU(b, v2c, 200, 100) })
+	b.Run("v2c/rate=1000", func(b *testing.B) { compareCPU(b, v2c, 200, 1000) })
+	b.Run("v2c/rate=20000", func(b *testing.B) { compareCPU(b, v2c, 1000, 20000) })
+	b.Run("v3/rate=10000", func(b *testing.B) { compareCPU(b, v3, 1, 10000) })
 }
 
 // highestRate bisects with short runs, and then backs off until a full run holds.
@@ -178,23 +179,29 @@ func BenchmarkInforms(b *testing.B) {
 func BenchmarkBacklog(b *testing.B) {
 	for _, traps := range []int{500_000, 5_000_000} {
 		b.Run(fmt.Sprint("traps=", traps), func(b *testing.B) {
-			const rate = 100_000
 			address := fmt.Sprint("127.0.0.1:", harness.FreePort(b))
 			m := start(b, "tcp://"+address, "")
-			storing := cost(b, m.Process, func() int {
-				load(b, m.Traps(), v2c, 1000, rate, time.Duration(traps/rate)*time.Second)
-				m.AwaitMetric(float64(traps), "observations_total", "stage=shaper")
-				return traps
-			})
-			draining := cost(b, m.Process, func() int {
-				_, arrived := trapSink(b, address, nil)
-				m.AwaitMetric(1, "collector_up")
-				if got := settled(traps, arrived); got != traps {
-					b.Fatalf("%d of %d traps arrived", got, traps)
-				}
-				return traps
-			})
+			storing, draining := backlog(b, m, address, traps)
 			report(b, map[string]float64{"store-µs/trap": storing, "drain-µs/trap": draining, "MB": peakMB(b, m.Process)})
 		})
 	}
+}
+
+// backlog returns the microseconds of CPU to store a trap, and to deliver it once there is a collector at the address.
+func backlog(b *testing.B, m *harness.Mediator, address string, traps int) (storing, draining float64) {
+	const rate = 100_000
+	storing = cost(b, m.Process, func() int {
+		load(b, m.Traps(), v2c, 1000, rate, time.Duration(traps)*time.Second/rate)
+		m.AwaitMetric(float64(traps), "observations_total", "stage=shaper")
+		return traps
+	})
+	draining = cost(b, m.Process, func() int {
+		_, arrived := trapSink(b, address, nil)
+		m.AwaitMetric(1, "collector_up")
+		if got := settled(traps, arrived); got != traps {
+			b.Fatalf("%d of %d traps arrived", got, traps)
+		}
+		return traps
+	})
+	return storing, draining
 }
