@@ -18,8 +18,8 @@ type sink struct {
 
 	mu     sync.Mutex
 	octets int
-	// record is called, under mu, for each record that holds a row.
-	record func(fields, row []field)
+	// record is called, under mu, for each record, with its domain's templates.
+	record func(fields []field, known templates)
 }
 
 type field struct {
@@ -36,12 +36,31 @@ func (f field) number() (n uint64) {
 
 type template [][2]uint16 // element and length
 
+type templates map[uint16]template
+
+// row appends the fields of a mibObjectValueRow.
+func (known templates) row(fields []field, list field) []field {
+	fields, _ = cut(fields, known[binary.BigEndian.Uint16(list.value[1:])], list.value[3:])
+	return fields
+}
+
 const (
 	elementDevice                                = 403
 	elementCounter, elementTimeTicks, elementRow = 439, 441, 444
 )
 
+// newSink calls record, which may be nil, for each record that ends in a row.
 func newSink(b *testing.B, address string, record func(fields, row []field)) *sink {
+	var row []field
+	return newRecordSink(b, address, func(fields []field, known templates) {
+		if list := fields[len(fields)-1]; list.element == elementRow && record != nil {
+			row = known.row(row[:0], list)
+			record(fields, row)
+		}
+	})
+}
+
+func newRecordSink(b *testing.B, address string, record func(fields []field, known templates)) *sink {
 	listener, err := net.Listen("tcp", address)
 	must(b, err)
 	b.Cleanup(func() { listener.Close() })
@@ -64,7 +83,7 @@ func (s *sink) locked(read func() int) func() int {
 
 func (s *sink) read(conn net.Conn) {
 	defer conn.Close()
-	in, message, domains := bufio.NewReaderSize(conn, 1<<20), make([]byte, 65535), map[uint32]map[uint16]template{}
+	in, message, domains := bufio.NewReaderSize(conn, 1<<20), make([]byte, 65535), map[uint32]templates{}
 	for {
 		if _, err := io.ReadFull(in, message[:16]); err != nil {
 			return
@@ -74,42 +93,39 @@ func (s *sink) read(conn net.Conn) {
 			return
 		}
 		if domains[domain] == nil {
-			domains[domain] = map[uint16]template{}
+			domains[domain] = templates{}
 		}
 		s.message(message[16:size], domains[domain])
 	}
 }
 
-func (s *sink) message(sets []byte, templates map[uint16]template) {
+func (s *sink) message(sets []byte, known templates) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.octets += 16 + len(sets)
-	var fields, row []field
+	var fields []field
 	for len(sets) > 0 {
 		id, size := binary.BigEndian.Uint16(sets), binary.BigEndian.Uint16(sets[2:])
 		data := sets[4:size]
 		for sets = sets[size:]; len(data) > 0; {
 			if id < 256 {
-				data = define(templates, data, id == 3)
+				data = define(known, data, id == 3)
 				continue
 			}
-			fields, data = cut(fields[:0], templates[id], data)
-			if list := fields[len(fields)-1]; list.element == elementRow && s.record != nil {
-				row, _ = cut(row[:0], templates[binary.BigEndian.Uint16(list.value[1:])], list.value[3:])
-				s.record(fields, row)
-			}
+			fields, data = cut(fields[:0], known[id], data)
+			s.record(fields, known)
 		}
 	}
 }
 
-func define(templates map[uint16]template, data []byte, options bool) (rest []byte) {
+func define(known templates, data []byte, options bool) (rest []byte) {
 	id, count := binary.BigEndian.Uint16(data), binary.BigEndian.Uint16(data[2:])
 	if data = data[4:]; options && count > 0 {
 		data = data[2:]
 	}
-	templates[id] = nil
+	known[id] = nil
 	for range count {
-		templates[id], data = append(templates[id], [2]uint16{binary.BigEndian.Uint16(data), binary.BigEndian.Uint16(data[2:])}), data[4:]
+		known[id], data = append(known[id], [2]uint16{binary.BigEndian.Uint16(data), binary.BigEndian.Uint16(data[2:])}), data[4:]
 	}
 	return data
 }
