@@ -72,6 +72,7 @@ func (c *Config) decodeFile(file string, data []byte, roles Roles, into reflect.
 	}
 	d := decoder{Config: c, roles: roles, lists: map[decodedList]reflect.Value{}, secretFiles: map[Path]Secret{}}
 	d.source.file = file
+	d.source.notePasted(file, text)
 	// A file that is being rewritten is empty for a moment, and must not stop every poll.
 	if len(document.Content) == 0 || document.Content[0].ShortTag() == "!!null" {
 		return Problems{{File: file, Line: 1, Message: "the file has no settings"}}

@@ -67,6 +67,8 @@ type source struct {
 	secrets []Secret
 	// csvSecrets says that the targets file has a column of them.
 	csvSecrets bool
+	// pasted has a hint for the first mistake on a line.
+	pasted map[fileLine]string
 }
 
 // csvRow starts the keys of targets that come from the targets file.
@@ -114,6 +116,10 @@ func (s *source) add(p Problem) {
 		return
 	}
 	p.Key, p.Message = textfile.Abridge(p.Key), textfile.Abridge(p.Message)
+	if at := (fileLine{p.File, p.Line}); s.pasted[at] != "" {
+		p.Message += " (" + s.pasted[at] + ")"
+		delete(s.pasted, at)
+	}
 	if s.csvSecrets && p.File == s.csv {
 		p.public = textfile.Quoted.ReplaceAllString(p.Message, hidden)
 	}

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"regexp"
 	"sort"
 	"strconv"
@@ -23,6 +24,10 @@ func syntaxProblem(file, text string, err error) Problems {
 		if p.Message = "not valid YAML: " + m[2]; m[1] != "" {
 			p.Line, _ = strconv.Atoi(m[1])
 		}
+		if m[2] == "found character that cannot start any token" {
+			p.Message = "not valid YAML: a value that starts with @, % or ` needs quotes"
+		}
+		p.Line = cmp.Or(failingLine(text, err), p.Line)
 	}
 	if m := yamlAnchor.FindStringSubmatch(p.Message); m != nil {
 		// The library quotes the name, which may be a secret that starts with *.
@@ -37,6 +42,23 @@ func syntaxProblem(file, text string, err error) Problems {
 	return Problems{p}
 }
 
+// failingLine returns the line with which the text first gives this error, or 0. The library
+// names the line before the list or mapping that holds the mistake, which may be far above.
+func failingLine(text string, err error) int {
+	if len(text) > maxDiagnosed {
+		return 0
+	}
+	lines := strings.SplitAfter(text, "\n")
+	count := sort.Search(len(lines)+1, func(count int) bool {
+		got := yaml.Unmarshal([]byte(strings.Join(lines[:count], "")), new(yaml.Node))
+		return got != nil && got.Error() == err.Error()
+	})
+	if count > len(lines) {
+		return 0
+	}
+	return count
+}
+
 // stumble is a common cause of a syntax error, which the library reports in its own terms, and often lines away.
 type stumble struct {
 	pattern *regexp.Regexp
@@ -44,9 +66,17 @@ type stumble struct {
 	cause   string
 }
 
+// These two look like YAML's own characters, and are not.
+var (
+	curlyQuotes = stumble{regexp.MustCompile(`[“”‘’]`), `"`, "this line has curly quotes, as text from a word processor often does: type straight ones"}
+	oddSpaces   = stumble{regexp.MustCompile(`[\x{a0}\x{2000}-\x{200b}\x{202f}\x{3000}]+`), " ", noBreakSpace}
+)
+
 var stumbles = []stumble{
+	curlyQuotes, // before the next, since “${NAME}” would pass for a variable without quotes
 	{regexp.MustCompile(`\$\{[^{}\n]*\}`), "x", `inside { } or [ ], a variable needs quotes, as in "${NAME}"`},
-	{regexp.MustCompile(`[\x{a0}\x{2000}-\x{200b}\x{202f}\x{3000}]+`), " ", noBreakSpace},
+	{regexp.MustCompile(`\[[[:xdigit:]]*:[[:xdigit:]]*:[[:xdigit:]:.]*\]`), "x", `inside { } or [ ], an IPv6 address in brackets needs quotes, as in "[::]:1162"`},
+	oddSpaces,
 }
 
 const noBreakSpace = "this line has a no-break space, as text copied from a web page often does: type an ordinary one"
@@ -73,7 +103,7 @@ func likelyCause(text string, reported int) (line int, cause string) {
 	return 0, ""
 }
 
-// maxDiagnosed bounds that search, which parses the text a dozen times.
+// maxDiagnosed bounds those searches, each of which parses the text a dozen times.
 const maxDiagnosed = 256 << 10
 
 // findNoBreakSpace is for a file that is valid YAML, in which one has become part of a key, or has kept a key from being one.
@@ -88,3 +118,29 @@ func findNoBreakSpace(file, text string) (all Problems) {
 }
 
 var misplacedSpace = regexp.MustCompile(`^[ -]*(\w+:)?[\x{a0}\x{2000}-\x{200b}\x{202f}\x{3000}]`)
+
+// fileLine is a line of one of the configuration's files.
+type fileLine struct {
+	file string
+	line int
+}
+
+// notePasted remembers the lines with such characters, so that a mistake on one can name them.
+func (s *source) notePasted(file, text string) {
+	if utf8.RuneCountInString(text) == len(text) {
+		return
+	}
+	if s.pasted == nil {
+		s.pasted = map[fileLine]string{}
+	}
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		line, _, _ = strings.Cut(line, " #")
+		for _, kind := range []stumble{curlyQuotes, oddSpaces} {
+			if kind.pattern.MatchString(line) {
+				s.pasted[fileLine{file, number}] = kind.cause
+			}
+		}
+	}
+}
