@@ -99,6 +99,9 @@ func (s *Session) exchange(kind snmp.PDUType, attempts int, answers matcher) (m 
 	case !errors.Is(err, os.ErrDeadlineExceeded):
 		return m, faultf(Network, "%v", err)
 	}
+	if s.answered.IsZero() { // the earlier tries may have been of a larger request
+		attempts = s.timeouts
+	}
 	tries := ""
 	if attempts > 1 {
 		tries = fmt.Sprintf(" to any of %d tries", attempts)
