@@ -41,7 +41,7 @@ and which rows were skipped.`,
 			if _, err := newMediator(s, io.Discard); err != nil {
 				return o.explain(err)
 			}
-			out := cmd.OutOrStdout()
+			out, notes := o.reword(cmd.OutOrStdout()), o.reword(cmd.ErrOrStderr())
 			for _, t := range c.Targets {
 				if verbose {
 					fmt.Fprintln(out, t.Describe(c))
@@ -52,22 +52,22 @@ and which rows were skipped.`,
 			}, ", "))
 			reportContent(out, c)
 			for _, source := range c.Inventories {
-				fmt.Fprintf(cmd.ErrOrStderr(), "note: inventory %s adds more targets; check does not fetch it\n", source.Name)
+				fmt.Fprintf(notes, "note: inventory %s adds more targets; check does not fetch it\n", source.Name)
 			}
 			if len(c.Discovery) > 0 {
-				fmt.Fprintln(cmd.ErrOrStderr(), "note: discovery adds more targets, which 'mediator discover --config' shows")
+				fmt.Fprintln(notes, "note: discovery adds more targets, which 'mediator discover --config' shows")
 			}
-			reportSheet(cmd.ErrOrStderr(), c.Sheet)
+			reportSheet(notes, c.Sheet)
 			for _, warning := range c.Warnings {
-				fmt.Fprintln(cmd.ErrOrStderr(), "note:", warning)
+				fmt.Fprintln(notes, "note:", warning)
 			}
-			reportPrivilege(cmd.ErrOrStderr(), c.Collectors)
+			reportPrivilege(notes, c.Collectors)
 			if len(c.Collectors) > 1 && c.Bus.WhenFull == config.Block && !c.WhenFullChosen {
-				fmt.Fprintln(cmd.ErrOrStderr(), "note: once the bus is full, a dead collector stops the others too. "+
-					"With bus: {when_full: isolate} only the dead one loses data; write when_full: block to keep it as it is")
+				fmt.Fprintln(notes, "note: once the bus is full, a dead collector stops the others too. "+
+					"With bus: {when_full: isolate} in a configuration file, only the dead one loses data; write when_full: block to keep it as it is")
 			}
 			if faults > 0 {
-				fmt.Fprintf(cmd.ErrOrStderr(), "note: the MIB files that were read have %s, which 'mediator mib check' lists\n", plural(faults, "fault"))
+				fmt.Fprintf(notes, "note: the MIB files that were read have %s, which 'mediator mib check' lists\n", plural(faults, "fault"))
 			}
 			return nil
 		},

@@ -124,6 +124,9 @@ func (o *options) read(roles config.Roles) (c *config.Config, err error) {
 	if (o.product != "" || o.labels) && o.file != "" && len(o.collectors) == 0 {
 		mistakes.add("collector", errors.New("is needed for --for and --labels; in a file, give the collector those keys"))
 	}
+	if o.file == "" && roles != config.AllRoles() {
+		mistakes.add("roles", errors.New("fewer than all need --config FILE, with the NATS servers in bus.url"))
+	}
 	if o.file == "" && len(o.collectors) == 0 {
 		mistakes.add("collector", errors.New("is required, such as tcp://192.0.2.10:4739 or file://rows.ipfix"))
 	}
@@ -146,6 +149,9 @@ func (o *options) addDevices(c *config.Config, mistakes *flagMistakes) {
 		credential = flagCredential
 		c.Credentials[credential] = &config.Credential{Community: secret.New(community)}
 		mistakes.add("snmp-version", config.Set(c.Credentials[credential], "version", o.version))
+		if c.Credentials[credential].Version == "3" {
+			mistakes.add("snmp-version", errors.New("SNMPv3 needs --config FILE, with the user under credentials"))
+		}
 	}
 	if len(listen) > 0 {
 		c.Traps.Listen = nil

@@ -68,6 +68,9 @@ from MEDIATOR_AUTH_MASTER_KEY, MEDIATOR_PRIV_LOCALIZED_KEY and the like.`,
 			p, err := ingest.NewProbe(cmd.Context(), c, telemetry.New(zap.NewNop()))
 			slow.Stop()
 			if err != nil {
+				if o.file == "" {
+					err = flagTerms(probeFlagOf).explain(err)
+				}
 				return fmt.Errorf("%s: %w", c.Targets[0].Address, err)
 			}
 			if !cmd.Flags().Changed("rows") && !o.json && onTerminal(cmd.OutOrStdout()) {
@@ -161,7 +164,7 @@ func (o *probeOptions) config() (c *config.Config, err error) {
 	if len(mistakes) > 0 {
 		return nil, errors.Join(mistakes...)
 	}
-	return c, inFlagTerms(c.Validate(config.AllRoles(), nil), probeFlagOf)
+	return c, flagTerms(probeFlagOf).explain(c.Validate(config.AllRoles(), nil))
 }
 
 // terminalRows keeps a large device's identity from scrolling out of sight.

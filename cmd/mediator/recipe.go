@@ -18,7 +18,7 @@ import (
 func newRecipeCommand() *cobra.Command {
 	var o options
 	cmd := &cobra.Command{
-		Use:   "recipe [COLLECTOR]",
+		Use:   "recipe [COLLECTOR | FILE]",
 		Short: "Print all that a collector needs in its own configuration",
 		Long: `Print all that a collector with the key "for" needs in its own configuration, as
 a shell script that writes those files into the present folder. It takes the
@@ -29,12 +29,15 @@ Print it again when you poll or annotate more.`,
   mediator recipe --community "$COMMUNITY" --target 192.0.2.1 --collector udp://192.0.2.10:2055 --for goflow2`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 1 && o.file == "" && strings.Contains(args[0], ".") { // no collector's name has a dot
+				o.file, args = args[0], nil
+			}
 			c, err := o.read(config.AllRoles())
 			if err == nil {
 				err = c.Validate(config.AllRoles(), nil)
 			}
 			if err != nil {
-				return err
+				return o.explain(err)
 			}
 			to, err := recipeCollector(c, args)
 			if err != nil {
@@ -45,7 +48,7 @@ Print it again when you poll or annotate more.`,
 				return err
 			}
 			for _, warning := range c.Warnings {
-				fmt.Fprintln(cmd.ErrOrStderr(), "note:", warning)
+				fmt.Fprintln(o.reword(cmd.ErrOrStderr()), "note:", warning)
 			}
 			_, err = io.WriteString(cmd.OutOrStdout(), script)
 			return err

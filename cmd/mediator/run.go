@@ -41,7 +41,7 @@ the intake, after any stop delay, and delivers what was received.`,
 			if err != nil {
 				return err
 			}
-			logAsConfigured(s, cmd.ErrOrStderr())
+			logAsConfigured(s, o.reword(cmd.ErrOrStderr()))
 			if address := s.Config.HTTP.Listen; address != "" {
 				// After an error the mediator tries again, and explains it.
 				if s.HTTP, err = setup.Serve(address, telemetry.New(s.Log)); err == nil {
@@ -53,7 +53,7 @@ the intake, after any stop delay, and delivers what was received.`,
 				return o.explain(err)
 			}
 			go reloadOn(cmd.Context(), hangups, m)
-			return m.Run(cmd.Context())
+			return o.explain(m.Run(cmd.Context()))
 		},
 	}
 	o.register(cmd)

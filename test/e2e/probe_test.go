@@ -91,10 +91,10 @@ func TestProbeNamesFaults(t *testing.T) {
 
 	for args, want := range map[string]string{
 		"":                                           "needs --community",
-		"--community wrong --timeout 20ms":           "no answer within 20ms.*--snmp-version 1",
+		"--community wrong --timeout 20ms":           "no answer within 20ms to any of 3 tries.*--snmp-version 1",
 		"--user guest":                               "unknown user",
 		"--user ops --auth-password 123":             "--auth: ",
-		"--user ops --auth MD5 --priv AES":           "wrong auth key",
+		"--user ops --auth MD5 --priv AES":           "wrong auth key.*--auth-password",
 		"--community x --object ifTabel":             `--object: .*did you mean "ifTable"`,
 		"--community x --profile systen":             "--profile: .*did you mean system",
 		"--profile ups --community " + pollCommunity: "gave no value",
