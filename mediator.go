@@ -21,6 +21,7 @@ import (
 	"github.com/mibflow/mibflow/ingest"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/console"
+	"github.com/mibflow/mibflow/internal/console/recent"
 	"github.com/mibflow/mibflow/internal/setup"
 	"github.com/mibflow/mibflow/internal/telemetry"
 	"github.com/mibflow/mibflow/shaper"
@@ -107,6 +108,11 @@ func (m *Mediator) wire(c *config.Config, roles config.Roles) (err error) {
 	if roles.Shaper {
 		m.shaper = shaper.New(c, m.bus, m.tel)
 		p.Shaper = m.shaper
+		// Another node's console may ask, unless the bus is this process's own.
+		if c.HTTP.History > 0 && (c.HTTP.Listen != "" || !c.Bus.Embedded()) {
+			p.Recent = recent.New(int(c.HTTP.History))
+			m.shaper.Observe(p.Recent)
+		}
 	}
 	if roles.Egress {
 		if m.egress, err = egress.New(c, m.bus, m.tel); err != nil {

@@ -35,7 +35,18 @@ type Shaper struct {
 	settings atomic.Pointer[settings]
 	metrics  metrics
 	refusals *refusals.List
+	observer Observer // may be nil
 }
+
+// Observer is shown what a shaper makes, by several goroutines. It must be quick, and copy what it keeps.
+type Observer interface {
+	// Keep is for notifications and polls.
+	Keep(*batch.Shaped)
+	KeepFlows(message []byte)
+}
+
+// Observe must come before Run.
+func (s *Shaper) Observe(o Observer) { s.observer = o }
 
 // settings are what a reload can change.
 type settings struct {
@@ -88,7 +99,7 @@ func (s *Shaper) work(lease *bus.Lease) {
 
 // shapeRows returns when the lease is no longer wanted.
 func (p *partition) shapeRows(reader *bus.Reader) {
-	var t transcoder
+	t := transcoder{observer: p.observer}
 	for {
 		m, err := reader.Next(p.lease.Wanted)
 		if err != nil {
@@ -114,6 +125,9 @@ func (p *partition) shapeRows(reader *bus.Reader) {
 // publish keeps trying while the lease is wanted, which is how a full stream holds up the one before it.
 func (p *partition) publish(stream bus.Stream, sequence uint64, messages [][]byte) bool {
 	for i, message := range messages {
+		if stream == bus.Flows && p.observer != nil {
+			p.observer.KeepFlows(message)
+		}
 		// The hash is there because a node with other MIBs may divide the same input differently.
 		id := fmt.Sprintf("%d.%d.%x", sequence, i, xxhash.Sum64(message))
 		for {

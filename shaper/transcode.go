@@ -12,6 +12,7 @@ type transcoder struct {
 	catalogOf func(profile string) *mib.Catalog
 	builders  [2]*builder // the latest first: a configuration has two catalogs
 	notes     *notes      // nil without annotations
+	observer  Observer    // may be nil
 	reader    batch.ObservationReader
 	parts     []batch.Observation // memory for those of one observation
 	shaped    batch.Shaped
@@ -81,6 +82,9 @@ func (t *transcoder) take(o *batch.Observation) {
 		}
 	}
 	t.notes.annotate(shaped, false)
+	if t.observer != nil {
+		t.observer.Keep(shaped)
+	}
 	t.write(*shaped)
 }
 

@@ -74,18 +74,26 @@ func addFlow(r *Record, row batch.Row) {
 	}
 }
 
+var namingTypes = [...]naming.Type{
+	batch.Integer: naming.Integer, batch.OctetString: naming.OctetString, batch.OID: naming.OID, batch.Bits: naming.Bits,
+	batch.IPAddress: naming.IPAddress, batch.Counter32: naming.Counter32, batch.Counter64: naming.Counter64,
+	batch.Gauge: naming.Gauge, batch.TimeTicks: naming.TimeTicks, batch.Unsigned: naming.Unsigned,
+}
+
+// CellOf returns a value from the bus, ready to be described.
+func CellOf(f batch.Field, raw string) naming.Cell {
+	c := naming.Cell{Object: f.Object, Type: namingTypes[f.Type], Raw: raw}
+	c.Shown.Type = c.Type
+	c.Shown.Exact, _ = c.Type.Exact(raw) // the bus's reader has checked it
+	return c
+}
+
 func shapedCells(row batch.Row) []naming.Cell {
-	types := [...]naming.Type{
-		batch.Integer: naming.Integer, batch.OctetString: naming.OctetString, batch.OID: naming.OID, batch.Bits: naming.Bits,
-		batch.IPAddress: naming.IPAddress, batch.Counter32: naming.Counter32, batch.Counter64: naming.Counter64,
-		batch.Gauge: naming.Gauge, batch.TimeTicks: naming.TimeTicks, batch.Unsigned: naming.Unsigned,
-	}
 	cells, data := make([]naming.Cell, len(row.Shape.Fields)), row.Data
 	for i, f := range row.Shape.Fields {
-		c := &cells[i]
-		_, c.Raw, data = f.Type.Cut(data)
-		c.Object, c.Type, c.Shown.Type = f.Object, types[f.Type], types[f.Type]
-		c.Shown.Exact, _ = c.Type.Exact(c.Raw) // the bus's reader has checked it
+		var raw string
+		_, raw, data = f.Type.Cut(data)
+		cells[i] = CellOf(f, raw)
 	}
 	return cells
 }

@@ -63,8 +63,9 @@ const DefaultHTTP = "127.0.0.1:9739"
 
 // HTTP configures the HTTP server.
 type HTTP struct {
-	Listen string `yaml:"listen" doc:"The address of /healthz, /readyz, /metrics and the console. Empty turns them off."`
-	Token  Secret `yaml:"token" doc:"What the console and its API ask for. Without one, they are served only on a loopback address."`
+	Listen  string `yaml:"listen" doc:"The address of /healthz, /readyz, /metrics and the console. Empty turns them off."`
+	Token   Secret `yaml:"token" doc:"What the console and its API ask for. Without one, they are served only on a loopback address."`
+	History Size   `yaml:"history" doc:"The memory in which a shaper keeps recent rows, rates and traps for the console. It is at least 4MB, or 0 for none."`
 }
 
 // The values of Bus.WhenFull.
@@ -99,7 +100,7 @@ func Default() *Config {
 		DataDir: "./mediator-data",
 		Drain:   20 * time.Second,
 		Log:     Log{Level: "info", Format: "text"},
-		HTTP:    HTTP{Listen: DefaultHTTP},
+		HTTP:    HTTP{Listen: DefaultHTTP, History: 24e6},
 		Bus:     Bus{Name: "mediator", Partitions: 8, WhenFull: Block, MaxBytes: 2 << 30, ForgetCollector: 10 * time.Minute},
 		Traps:   Traps{ReceiveBuffer: 8 << 20, MaxSources: 65536},
 		Flows:   Flows{MaxBytes: 2 << 30, TemplateWait: 30 * time.Minute, ReceiveBuffer: 16 << 20},

@@ -14,6 +14,7 @@ func NeedRestart(old, next *Config) (keys []string) {
 	note("node", old.Node != next.Node)
 	note("log.format", old.Log.Format != next.Log.Format)
 	note("http.listen", old.HTTP.Listen != next.HTTP.Listen)
+	note("http.history", old.HTTP.History != next.HTTP.History)
 	// A running bus takes up another login, but not another kind of login.
 	bus := next.Bus
 	if (bus.User == "") == (old.Bus.User == "") && bus.Token.Empty() == old.Bus.Token.Empty() {

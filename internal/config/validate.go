@@ -100,6 +100,9 @@ func (v *validator) validateProcess() {
 	}
 	v.atLeast("drain_timeout", v.Drain, time.Second)
 	v.atLeast("stop_delay", v.StopDelay, 0)
+	if v.HTTP.History != 0 && v.HTTP.History < minHistory {
+		v.fail("http.history", "is %v, and must be at least %v, or 0 for none", v.HTTP.History, minHistory)
+	}
 	if v.HTTP.Listen != "" {
 		_, port, err := net.SplitHostPort(v.HTTP.Listen)
 		if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
@@ -107,6 +110,9 @@ func (v *validator) validateProcess() {
 		}
 	}
 }
+
+// minHistory leaves the console room for a large switch.
+const minHistory Size = 4e6
 
 // plainName matches names that can be part of a NATS stream, key or subject.
 var plainName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$`)

@@ -43,11 +43,13 @@ func (c *Console) Handler(listener netip.Addr) http.Handler {
 	mux.HandleFunc("GET /static/{file}", serveStatic)
 	for name, serve := range map[string]func(http.ResponseWriter, *http.Request, url.Values){
 		"overview": c.serveOverview, "devices": c.serveDevices, "device": c.serveDevice, "refusals": c.serveRefusals, "live": c.live.serve,
+		"ports": c.serveValues(viewPorts), "neighbours": c.serveValues(viewNeighbours), "tables": c.serveValues(viewTables),
+		"traps": c.serveRecords(true), "recent": c.serveRecords(false),
 	} {
 		mux.Handle("GET /api/v1/"+name, g.api(withQuery(serve)))
 	}
 	mux.Handle("GET /api/", g.api(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		fail(w, http.StatusNotFound, "the API has /api/v1/overview, devices, device, refusals and live")
+		fail(w, http.StatusNotFound, "the API has /api/v1/overview, devices, device, ports, neighbours, tables, traps, refusals, recent and live")
 	})))
 	return withHeaders(mux)
 }
@@ -91,10 +93,18 @@ func (c *Console) serveDevices(w http.ResponseWriter, r *http.Request, query url
 	reply(w, http.StatusOK, c.devicePage(r.Context(), q))
 }
 
+func parseLimit(query url.Values) (int, error) {
+	limit, err := strconv.Atoi(cmp.Or(query.Get("limit"), "50"))
+	if err != nil || limit < 1 || limit > maxPage {
+		return 0, fmt.Errorf("limit is a number from 1 to %d", maxPage)
+	}
+	return limit, nil
+}
+
 func parseDeviceQuery(query url.Values) (q *deviceQuery, err error) {
 	q = &deviceQuery{Words: words(query.Get("q")), Addresses: query["address"], State: query.Get("state")}
-	if q.Limit, err = strconv.Atoi(cmp.Or(query.Get("limit"), "50")); err != nil || q.Limit < 1 || q.Limit > maxPage {
-		return nil, fmt.Errorf("limit is a number from 1 to %d", maxPage)
+	if q.Limit, err = parseLimit(query); err != nil {
+		return nil, err
 	}
 	if q.State != "" && !slices.Contains(stateOrder(), q.State) {
 		return nil, errors.New("state is one of " + strings.Join(stateOrder(), ", "))

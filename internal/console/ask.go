@@ -24,6 +24,9 @@ type question struct {
 	Report  bool         `json:"report,omitempty"`
 	Devices *deviceQuery `json:"devices,omitempty"`
 	Device  string       `json:"device,omitempty"` // a target
+	Values  *valuesQuery `json:"values,omitempty"`
+	Records *recordQuery `json:"records,omitempty"`
+	Names   *nameQuery   `json:"names,omitempty"`
 }
 
 // answer is one node's. Each part is bounded, so that it fits in a bus message.
@@ -31,6 +34,11 @@ type answer struct {
 	Report  *report      `json:"report,omitempty"`
 	Devices *deviceShare `json:"devices,omitempty"`
 	Device  *Device      `json:"device,omitempty"`
+	Values  *Values      `json:"values,omitempty"`
+	Records *Records     `json:"records,omitempty"`
+	Names   *nameShare   `json:"names,omitempty"`
+	// Busy says that the node has had no time left for Values or Records.
+	Busy bool `json:"busy,omitempty"`
 }
 
 // report is a node's state.
@@ -68,7 +76,13 @@ func (c *Console) answer(q question) (a answer) {
 		a.Report = c.report.get(c.makeReport)
 	case q.Devices != nil:
 		a.Devices = q.Devices.pick(c.devices.get(c.listDevices))
-	default:
+	case q.Names != nil:
+		a.Names = q.Names.pick(c.devices.get(c.listDevices))
+	case q.Values != nil && c.process.Recent != nil:
+		a.Busy = !c.lookups.spend(func() { a.Values = c.findValues(q.Values) })
+	case q.Records != nil && c.process.Recent != nil:
+		a.Busy = !c.lookups.spend(func() { a.Records = c.findRecords(q.Records) })
+	case q.Device != "":
 		a.Device = c.findDevice(q.Device)
 	}
 	return a

@@ -1,6 +1,6 @@
 // Package console is the read-only web console and its JSON API. Any node shows
 // the whole cluster, by asking the others over the bus when someone looks.
-// While nobody does, it only notes when losses happen.
+// While nobody does, it only notes when losses happen, and package recent copies what passes.
 package console
 
 import (
@@ -10,6 +10,7 @@ import (
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/egress"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/console/recent"
 	"github.com/mibflow/mibflow/internal/status"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
@@ -63,6 +64,8 @@ type Process struct {
 	Ingest Ingest // nil without that role
 	Shaper Shaper // likewise
 	Egress Egress // nil without that role
+	// Recent is nil without a shaper, and where http.history is 0.
+	Recent *recent.Store
 }
 
 // Console serves the page and the API, and answers other nodes' consoles.
@@ -76,11 +79,15 @@ type Console struct {
 	history *history
 	growth  growth
 	live    *hub
+	lookups allowance
 }
 
 // New returns a console that has opened nothing.
 func New(p Process) *Console {
-	return &Console{process: p, started: time.Now(), devices: memo[[]listed]{lifetime: listLifetime}, history: newHistory(), live: &hub{process: p}}
+	return &Console{
+		process: p, started: time.Now(), devices: memo[[]listed]{lifetime: listLifetime}, history: newHistory(), live: &hub{process: p},
+		lookups: newAllowance(lookupsPerSecond, lookupBurst),
+	}
 }
 
 func (p *Process) onBus() bool { return p.Phase() == Serving && p.Bus.Connected() }

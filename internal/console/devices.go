@@ -117,17 +117,9 @@ func (c *Console) bound(s status.Device, contexts int) *Device {
 	return d
 }
 
-// sortKey orders by state and then by name, with sw2 before sw10.
+// sortKey orders by state and then by name.
 func (d *Device) sortKey() string {
-	key := append(make([]byte, 0, 64), byte('0'+rank(d.State)))
-	for rest := strings.ToLower(d.Name); rest != ""; {
-		digits := len(rest) - len(strings.TrimLeft(rest, "0123456789"))
-		if digits > 0 {
-			key = append(key, '0', byte('0'+min(digits, 64)))
-		}
-		key, rest = append(key, rest[:max(digits, 1)]...), rest[max(digits, 1):]
-	}
-	return string(key) + "\x00" + d.Target
+	return string(rune('0'+rank(d.State))) + natural(d.Name) + "\x00" + d.Target
 }
 
 // deviceQuery names its place by the last device seen. An offset would make each

@@ -111,7 +111,7 @@ func TestLiveStopsSearchingWhenItsTimeIsUsedUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		n := newCluster("a")[0]
 		v, s := watch(t, n, "kind=notification"), newSampler(n.live)
-		s.work.ReserveN(time.Now(), int(workBurst.Microseconds()))
+		s.work.microseconds.ReserveN(time.Now(), int(workBurst.Microseconds()))
 		s.see(rowBatch(1), 0)
 		time.Sleep(time.Second)
 		if s.see(rowBatch(1), 0); len(v.lines) != 1 || v.unread.Load() != 1 {

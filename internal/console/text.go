@@ -17,6 +17,19 @@ func clip(text string) string {
 	return strings.ToValidUTF8(text, "\uFFFD")
 }
 
+// natural returns a key by which sw2 sorts before sw10.
+func natural(name string) string {
+	key := make([]byte, 0, 64)
+	for rest := strings.ToLower(name); rest != ""; {
+		digits := len(rest) - len(strings.TrimLeft(rest, "0123456789"))
+		if digits > 0 {
+			key = append(key, '0', byte('0'+min(digits, 64)))
+		}
+		key, rest = append(key, rest[:max(digits, 1)]...), rest[max(digits, 1):]
+	}
+	return string(key)
+}
+
 // words splits a search.
 func words(search string) []string { return strings.Fields(strings.ToLower(search)) }
 
