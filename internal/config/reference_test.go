@@ -13,8 +13,8 @@ var update = flag.Bool("update", false, "rewrite the schema and the reference ta
 
 const referenceMark = "<!-- The rest is made from internal/config by: go test ./internal/config -update -->\n"
 
-// reference writes a table of a struct's keys, and then one for each struct below it.
-func reference(out *strings.Builder, v reflect.Value, path string) {
+// reference writes a table of a struct's keys, and then one for each struct below it that has none yet.
+func reference(out *strings.Builder, v reflect.Value, path string, tables map[reflect.Type]string) {
 	title := "`" + path + "`"
 	if path == "" {
 		title = "Top level"
@@ -36,7 +36,6 @@ func reference(out *strings.Builder, v reflect.Value, path string) {
 		if limits := k.Tag.Get("range"); limits != "" {
 			meaning += " From " + strings.Replace(limits, ",", " to ", 1) + "."
 		}
-		fmt.Fprintf(out, "| %s | %s | %s |\n", name, value, meaning)
 		if suffix := map[reflect.Kind]string{reflect.Slice: "[]", reflect.Map: ".NAME"}[field.Kind()]; suffix != "" {
 			field, at = fresh(field.Type().Elem()), at+suffix
 		}
@@ -44,8 +43,14 @@ func reference(out *strings.Builder, v reflect.Value, path string) {
 			field = allocate(field)
 		}
 		if field.Kind() == reflect.Struct && keysOf(field.Type()) != nil && k.Tag.Get("like") == "" { // the table that it is like will do
-			below = append(below, func() { reference(out, field, at) })
+			if first, written := tables[field.Type()]; written {
+				meaning += fmt.Sprintf(" It has the keys of [`%s`](#%s).", first, strings.NewReplacer(".", "", "[]", "").Replace(strings.ToLower(first)))
+			} else {
+				tables[field.Type()] = at
+				below = append(below, func() { reference(out, field, at, tables) })
+			}
 		}
+		fmt.Fprintf(out, "| %s | %s | %s |\n", name, value, meaning)
 	}
 	for _, write := range below {
 		write()
@@ -60,7 +65,7 @@ func TestSchemaAndReferenceAreCurrent(t *testing.T) {
 	}
 	prose, _, _ := strings.Cut(string(old), referenceMark)
 	var tables strings.Builder
-	reference(&tables, reflect.ValueOf(Default()).Elem(), "")
+	reference(&tables, reflect.ValueOf(Default()).Elem(), "", map[reflect.Type]string{})
 	for path, want := range map[string]string{page: prose + referenceMark + tables.String(), "../../docs/mediator.schema.json": string(Schema())} {
 		if *update {
 			if err := os.WriteFile(path, []byte(want), 0o644); err != nil {
