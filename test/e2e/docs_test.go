@@ -2,10 +2,12 @@ package e2e
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -106,4 +108,68 @@ func hasHeading(page, anchor string) bool {
 		}
 	}
 	return false
+}
+
+// The archives and the .deb have the manual without the source tree.
+func TestAReleaseHasEveryFileThatTheManualLinksTo(t *testing.T) {
+	t.Parallel()
+	list := regexp.MustCompile(`for file in (README.md .*); do`).FindSubmatch(metricsRead(t, "../../scripts/release"))
+	if list == nil {
+		t.Fatal("scripts/release has no list of the manual's files")
+	}
+	find := exec.Command("bash", "-c", "find "+string(list[1]))
+	find.Dir = "../.."
+	found, _ := find.Output() // it complains of a LICENSE that is not there, which the script allows
+	for path, text := range manualPages(t) {
+		for _, link := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllStringSubmatch(text, -1) {
+			if target := strings.TrimPrefix(filepath.Join(filepath.Dir(path), link[1]), "../../"); !slices.Contains(strings.Fields(string(found)), target) {
+				t.Errorf("%s links to %s, which a release lacks", path, target)
+			}
+		}
+	}
+}
+
+func TestEveryPageThatTheSourceCitesExists(t *testing.T) {
+	t.Parallel()
+	citation, cited := regexp.MustCompile(`\b(docs/[\w-]+\.md)(?:#([\w-]+))?`), 0
+	err := filepath.WalkDir("../..", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && path != "../.." && strings.HasPrefix(entry.Name(), ".") {
+			return fs.SkipDir
+		}
+		if err != nil || !slices.Contains([]string{".go", ".js", ".html", ".yaml", ".json", ".service", ".txt", ".tpl"}, filepath.Ext(path)) {
+			return err
+		}
+		for _, m := range citation.FindAllStringSubmatch(string(metricsRead(t, path)), -1) {
+			cited++
+			if _, err := os.Stat("../../" + m[1]); err != nil || m[2] != "" && !hasHeading("../../"+m[1], m[2]) {
+				t.Errorf("%s cites %s, which is not there", path, m[0])
+			}
+		}
+		return nil
+	})
+	if err != nil || cited == 0 {
+		t.Errorf("%d citations, and the error %v", cited, err)
+	}
+}
+
+func TestEveryFlagInTheManualsCommandsExists(t *testing.T) {
+	t.Parallel()
+	helps := map[string]string{}
+	for path, text := range manualPages(t) {
+		text = strings.ReplaceAll(text, "\\\n", "")
+		for _, m := range regexp.MustCompile("(?m)(?:^|`|cmd/)mediator ((?:mib |mapping )?[a-z]+)( [^`|#\n]*)").FindAllStringSubmatch(text, -1) {
+			for _, flag := range regexp.MustCompile(` (--[a-z-]+)`).FindAllStringSubmatch(m[2], -1) {
+				if helps[m[1]] == "" {
+					help, _ := exec.Command(harness.Binary(t), append(strings.Fields(m[1]), "--help")...).CombinedOutput() // without help, no flag is found
+					helps[m[1]] = string(help)
+				}
+				if !strings.Contains(helps[m[1]], flag[1]+" ") {
+					t.Errorf("%s: mediator %s has no %s", path, m[1], flag[1])
+				}
+			}
+		}
+	}
+	if len(helps) < 5 {
+		t.Errorf("found only %d commands", len(helps))
+	}
 }
