@@ -1,10 +1,8 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -41,29 +39,18 @@ A fault does not keep "mediator run" from using the rest of the file.`,
   mediator mib check EXAMPLE-SMI.mib EXAMPLE-POWER-MIB.mib`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			var faults []mib.Fault
-			catalog, err := mib.Load(paths, func(f mib.Fault) { faults = append(faults, f) })
+			report, err := mib.Check(cmd.Context(), paths)
 			if err != nil {
 				return err
 			}
-			modules, objects := 0, 0
-			for module := range catalog.Files() {
-				if err := cmd.Context().Err(); err != nil {
-					return err
-				}
-				modules, objects = modules+1, objects+len(module.Objects)
-			}
-			slices.SortStableFunc(faults, func(a, b mib.Fault) int {
-				return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line))
-			})
-			for _, fault := range faults {
+			for _, fault := range report.Faults {
 				fmt.Fprintln(cmd.OutOrStdout(), fault)
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "modules: %d, objects: %d, faults: %d\n", modules, objects, len(faults))
+			fmt.Fprintf(cmd.OutOrStdout(), "modules: %d, objects: %d, faults: %d\n", report.Modules, report.Objects, len(report.Faults))
 			switch {
-			case len(faults) > 0:
+			case len(report.Faults) > 0:
 				return errors.New("the MIB files have faults")
-			case modules == 0:
+			case report.Modules == 0:
 				return errors.New("found no MIB files")
 			}
 			return nil

@@ -1,7 +1,6 @@
 package mib
 
 import (
-	"iter"
 	"slices"
 	"sync"
 
@@ -25,6 +24,7 @@ type layer struct {
 	owners    tree[*source]        // the OIDs at which another module takes over
 
 	mu     sync.Mutex // held while a module loads
+	held   int        // the objects of the loaded modules
 	report func(Fault)
 }
 
@@ -127,21 +127,4 @@ func (c *Catalog) Name(o oid.OID) string {
 		return o.String()
 	}
 	return object.Name + "." + o.After(object.OID).String()
-}
-
-// Module is one module from the user's files.
-type Module struct {
-	Name, File string
-	Objects    []*Object // those that have an OID, whether or not another module wins it
-}
-
-// Files loads each module from the user's files in turn, which brings out all their faults.
-func (c *Catalog) Files() iter.Seq[Module] {
-	return func(yield func(Module) bool) {
-		for _, s := range c.sources {
-			if s.facts == nil && !yield(Module{s.name, s.file, c.load(s).objects}) {
-				return
-			}
-		}
-	}
 }

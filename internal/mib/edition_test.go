@@ -75,15 +75,13 @@ func TestBrokenEditionStillBringsDescriptions(t *testing.T) {
 func TestStandardFilesEqualBuiltin(t *testing.T) {
 	l := loadPaths(t, testenv.Corpus(t, "data", "mibs-standard"))
 	l.wantFaults(t)
-	for m := range l.Files() {
-		for _, o := range m.Objects {
-			name := m.Name + "::" + o.Name
-			got, err := l.Describe(name)
-			must(t, err)
-			got, _, _ = strings.Cut(got, "  description  ")
-			if want, _ := Builtin().Describe(name); got != want || (o.Kind == Column && m.Name == "IF-MIB" && o.Description == "") {
-				t.Errorf("from the file:\n%sbuilt in:\n%s", got, want)
-			}
+	for _, o := range l.loadFiles() {
+		name := o.Module + "::" + o.Name
+		got, err := l.Describe(name)
+		must(t, err)
+		got, _, _ = strings.Cut(got, "  description  ")
+		if want, _ := Builtin().Describe(name); got != want || (o.Kind == Column && o.Module == "IF-MIB" && o.Description == "") {
+			t.Errorf("from the file:\n%sbuilt in:\n%s", got, want)
 		}
 	}
 }

@@ -20,18 +20,16 @@ func TestExtrasAreCurrent(t *testing.T) {
 	c, err := Load([]string{folder}, nil)
 	must(t, err)
 	notifications := 0
-	for module := range c.Files() {
-		for _, want := range module.Objects {
-			got := Builtin().Lookup(want.OID)
-			if want.Kind == Notification {
-				notifications++
-			} else if _, cut := onlyBelow[module.Name]; want.Kind == Node || (cut && (got == nil || got.OID != want.OID)) {
-				continue
-			}
-			if got == nil || got.Name != want.Name || got.Kind != want.Kind || got.Syntax.Base != want.Syntax.Base ||
-				got.Syntax.FixedSize != want.Syntax.FixedSize || len(got.Syntax.Names) != len(want.Syntax.Names) || indexOf(got) != indexOf(want) {
-				t.Errorf("%s::%s is built in as %+v", module.Name, want.Name, got)
-			}
+	for _, want := range c.loadFiles() {
+		got := Builtin().Lookup(want.OID)
+		if want.Kind == Notification {
+			notifications++
+		} else if _, cut := onlyBelow[want.Module]; want.Kind == Node || (cut && (got == nil || got.OID != want.OID)) {
+			continue
+		}
+		if got == nil || got.Name != want.Name || got.Kind != want.Kind || got.Syntax.Base != want.Syntax.Base ||
+			got.Syntax.FixedSize != want.Syntax.FixedSize || len(got.Syntax.Names) != len(want.Syntax.Names) || indexOf(got) != indexOf(want) {
+			t.Errorf("%s::%s is built in as %+v", want.Module, want.Name, got)
 		}
 	}
 	if notifications < 1000 {

@@ -78,11 +78,20 @@ func (f files) load(t *testing.T) *loaded {
 	return loadPaths(t, f.write(t))
 }
 
+// loadFiles loads each module of the user's files, which brings out all their faults, and returns their objects.
+func (c *Catalog) loadFiles() (objects []*Object) {
+	for _, s := range c.sources {
+		if s.facts == nil {
+			objects = append(objects, c.load(s).objects...)
+		}
+	}
+	return objects
+}
+
 // wantFaults loads everything, and wants exactly one fault for each prefix.
 func (l *loaded) wantFaults(t *testing.T, prefixes ...string) {
 	t.Helper()
-	for range l.Files() {
-	}
+	l.loadFiles()
 	all := "\n" + strings.Join(l.faults, "\n")
 	ok := len(l.faults) == len(prefixes)
 	for _, prefix := range prefixes {

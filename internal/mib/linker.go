@@ -55,6 +55,7 @@ func (c *layer) load(s *source) *module {
 	for s, m := range l.open {
 		m.draft = nil
 		s.loaded.Store(m)
+		c.held += len(m.objects)
 	}
 	return wanted
 }

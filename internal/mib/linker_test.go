@@ -138,8 +138,7 @@ func TestChainLimits(t *testing.T) {
 			fmt.Fprintf(&b, link, i, i-1)
 		}
 		l := files{"x": moduleText("X", b.String()+"T0 ::= INTEGER n0 OBJECT IDENTIFIER ::= { iso 3 }")}.load(t)
-		for range l.Files() {
-		}
+		l.loadFiles()
 		if len(l.faults) != 1 || !strings.Contains(l.faults[0], want) {
 			t.Errorf("want %q, got %q", want, l.faults)
 		}

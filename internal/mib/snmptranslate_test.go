@@ -150,10 +150,7 @@ func BenchmarkVendors(b *testing.B) {
 		}
 	}
 	b.Run("index", measure(func(*Catalog) {}))
-	b.Run("everything", measure(func(c *Catalog) {
-		for range c.Files() {
-		}
-	}))
+	b.Run("everything", measure(func(c *Catalog) { c.loadFiles() }))
 	b.Run("snmptranslate", func(b *testing.B) {
 		translate := snmptranslate(b)
 		for b.Loop() {
