@@ -59,7 +59,7 @@ func (o *demoOptions) run(ctx context.Context, stop func(), out, logs io.Writer)
 	}
 	defer os.RemoveAll(dir)
 	collector, err := collect.Collector{
-		Records: collect.NewPrinter(out).Print,
+		Records: demo.Thin(collect.NewPrinter(out).Print),
 		Problem: func(p collect.Problem) { fmt.Fprintln(logs, p) },
 	}.Listen(ctx, transport.URL{Scheme: "tcp", Address: "127.0.0.1:0"}, transport.Options{})
 	if err != nil {

@@ -44,11 +44,10 @@ func TestFindADeviceAndWatchATrapInTheDemo(t *testing.T) {
 	p.search("core")
 	p.see(".chips a", "1 in all")
 	p.press("td a", "core1")
-	p.see("dialog td", "ospf2 context")
-	p.see("dialog .badge", "complete")
-	p.look("demo-device")
+	p.see("td", "ospf2 context")
+	p.see(".badge", "complete")
 	p.keys(kb.Escape)
-	p.await(`!location.hash.includes("target") && document.activeElement.textContent === "core1"`)
+	p.see(".chips a", "1 in all")
 
 	p.press("nav a", "Live")
 	p.see("#live-status", "Watching")
@@ -90,7 +89,7 @@ collectors: [{url: %q}]
 	isText := func(selector string) {
 		t.Helper()
 		p.see(selector, hostile)
-		if p.holds(`window.ran || document.querySelector("main script, main img, dialog script, dialog img")`) {
+		if p.holds(`window.ran || document.querySelector("main script, main img")`) {
 			t.Fatalf("the name became markup in %s", selector)
 		}
 	}
@@ -98,15 +97,21 @@ collectors: [{url: %q}]
 	p.search("<script>")
 	p.see(".chips a", "1 in all")
 	p.press("td a", hostile)
-	isText("dialog h1")
+	isText(".heading h1")
+	isText(".grid td")
 	p.look("hostile-device")
-	p.press("dialog a", "Watch")
+	p.press(".heading a", "Watch")
 	p.see("#live-status", "Watching")
 	sendTrap(t, m.Traps(), "public", snmp.Varbind{Name: oid.MustParse("1.3.6.1.2.1.1.6.0"), Type: snmp.OctetString, Octets: "trap" + hostile})
 	p.see("#records .values", "trap"+hostile)
 	isText("#records .device")
 	p.press("#records summary", "coldStart")
 	isText("#records td")
+	p.press("nav a", "Traps")
+	isText(".traps .device")
+	isText(".traps .values")
+	isText(".senders a")
+	p.look("hostile-traps")
 }
 
 func TestSignInAndPageThroughBrokenDevices(t *testing.T) {

@@ -1,7 +1,8 @@
-// The lists of devices and of refused senders, and one device in detail.
+// The lists of devices and of refused senders.
 import { get, link, linkHere } from "./api.js";
-import { badge, h, notice, panel, table, tag } from "./dom.js";
-import { ago, duration, number, plural, sentence, until } from "./format.js";
+import { badge, h, panel, table, tag } from "./dom.js";
+import { ago, contextName, number, sentence } from "./format.js";
+import { trapList } from "./traps.js";
 
 export const states = ["failing", "partial", "waiting", "ok"];
 const pageSize = 50;
@@ -17,27 +18,16 @@ export function stateChips(counts, parameters) {
   return h("div", { class: "chips" }, parameters && chip("", "in all", deviceCount(counts)), states.map((s) => chip(s, s, counts[s])));
 }
 
-const contextName = (name) => name || "default";
+// contextTags has the first names, and says how many more there are.
+export const contextTags = (names, count) => [names.map((name) => tag(contextName(name))), count > names.length && tag(`${number(count - names.length)} more`)];
 
-const contexts = (d) => [
-  d.contexts.map((name) => tag(contextName(name))),
-  d.context_count > d.contexts.length && tag(`${number(d.context_count - d.contexts.length)} more`),
-];
-
-const unpolled = (d) => [
-  d.unpolled_contexts.map((name) => tag(name)),
-  d.unpolled_context_count > d.unpolled_contexts.length && tag(`${number(d.unpolled_context_count - d.unpolled_contexts.length)} more`),
-];
-
-const requestSize = (d) => d.request + (d.request_size < d.full_request_size ? `, down from ${number(d.full_request_size)}` : "");
-
-export function deviceTable(devices, { brief, none = "No device is polled. Traps need no target: see them under Live." }) {
-  const name = (d) => [h("a", { href: linkHere({ target: d.target }) }, d.name), h("small", {}, d.target)];
+export function deviceTable(devices, { brief, none = "No device is polled. Traps need no target: see them under Traps." }) {
+  const name = (d) => [h("a", { href: link("device", { target: d.target }) }, d.name), h("small", {}, d.target)];
   const error = (d) => sentence(d.error ?? "");
   const news = (d) => error(d) || h("span", { class: "muted" }, d.last_poll ? "Polled " + ago(d.last_poll) : "Not polled yet");
   const details = brief ? [["Latest", "prose", news]] : [
     ["Last error", "prose", error],
-    ["Contexts", "minor", (d) => [contexts(d), d.unpolled_context_count > 0 && h("small", {}, `${number(d.unpolled_context_count)} not polled`)]],
+    ["Contexts", "minor", (d) => [contextTags(d.contexts, d.context_count), d.unpolled_context_count > 0 && h("small", {}, `${number(d.unpolled_context_count)} not polled`)]],
     ["Node", "tight minor muted", (d) => d.node],
     ["Last poll", "number", (d) => ago(d.last_poll)],
   ];
@@ -60,14 +50,17 @@ export async function devicesView(_, parameters) {
   const [page, refused] = await Promise.all([get("devices", { q, state, after, limit: pageSize }), q && get("refusals", { q })]);
   if (pageBefore.size > 1000) pageBefore.clear();
   if (page.next) pageBefore.set(page.next, after);
-  const none = q || state || after ? "No polled device matches. A device that only sends traps is not listed: see it under Live." : undefined;
+  const none = q || state || after ? "No polled device matches." : undefined;
   const turn = (label, to) => h("a", { class: "button", href: to !== undefined && linkHere({ after: to }) }, label);
   const matches = state ? page.states[state] : deviceCount(page.states);
+  // A device that only sends traps is no target.
+  const traps = q && deviceCount(page.states) === 0 && (await get("traps", { q, limit: 10 }));
   return [
     panel("Devices", stateChips(page.states, parameters), deviceTable(page.devices, { none }),
       (page.next || after) && h("div", { class: "tools pager" },
         h("span", { class: "muted" }, `${page.devices.length} of ${number(matches)}, worst first`),
         turn("Previous", after ? pageBefore.get(after) ?? "" : undefined), turn("Next", page.next))),
+    traps?.records?.length > 0 && panel("Traps that match", h("a", { href: link("traps", { q }) }, "All of them"), trapList(traps)),
     refused?.refusals?.length > 0 && panel("Refused senders that match", null, refusalTable(refused.refusals.slice(0, pageSize))),
   ];
 }
@@ -76,48 +69,4 @@ export async function refusalsView(_, { q }) {
   const { refusals } = await get("refusals", { q });
   return panel("Refused senders", h("span", { class: "muted" }, "each node remembers the latest 256"),
     refusalTable(refusals, q && "No refused sender matches."));
-}
-
-export async function deviceView(o, target) {
-  let answer;
-  try {
-    answer = await get("device", { target });
-  } catch (error) {
-    return h("div", { class: "stack" }, h("h1", { id: "detail-name" }, target), notice("warning", sentence(error.message) + "."));
-  }
-  const { device: d, refusals } = answer;
-  const down = o.collectors.filter((c) => !c.connected).map((c) => c.name);
-  return h("div", { class: "stack" },
-    h("h1", { id: "detail-name" }, d.name, badge(d.state)),
-    d.error && notice(d.state, sentence(d.error)),
-    !d.error && down.length > 0 && notice("warning", `Nothing is wrong with this device, but ${down.join(", ")} can't be reached.`),
-    d.unpolled_context_count > 0 && notice("warning",
-      `It has ${plural(d.unpolled_context_count, "context")} that no target polls. To poll all, give its target "contexts: discover".`),
-    facts(o, d),
-    panel("Polls", d.address && h("a", { href: link("live", { device: d.address }) }, "Watch its rows and traps"), pollTable(d.polls ?? []),
-      d.poll_count > d.polls?.length && h("p", { class: "empty" }, `${plural(d.poll_count - d.polls.length, "more poll")} not shown.`)),
-    panel("Refused traps", null, refusalTable(refusals, "None of its traps has been refused.")));
-}
-
-function facts(o, d) {
-  const owner = (id) => o.nodes.find((n) => n.id === id)?.name ?? "no node";
-  const path = o.partitions.filter((g) => g.stage !== "ingest" && d.partition >= 0)
-    .map((g) => [g.collector ? `Exported to ${g.collector} by` : "Shaped by", owner(g.owners[d.partition])]);
-  return h("dl", { class: "panel facts" }, [
-    ["Target", d.target], ["Address", d.address], ["sysName", d.sys_name], ["SNMP version", d.version],
-    ["Engine ID", d.engine_id && h("code", {}, d.engine_id)], ["Contexts", d.contexts.length > 0 && contexts(d)],
-    ["Contexts not polled", d.unpolled_contexts && unpolled(d)], ["Request size", d.request && requestSize(d)],
-    ["Partition", d.partition >= 0 && String(d.partition)], ["Polled by", d.address && d.node], ...path,
-  ].map(([name, value]) => value && h("div", {}, h("dt", {}, name), h("dd", {}, value))));
-}
-
-function pollTable(polls) {
-  return table([
-    ["Profile", "name", (p) => [p.profile, h("small", {}, `${contextName(p.context)} context, every ${duration(p.interval_seconds)}`)]],
-    ["Result", "prose", (p) => [badge(p.result ?? "waiting"), [p.error, p.note].map((text) => text && h("small", {}, sentence(text)))]],
-    ["Values", "number", (p) => p.time && number(p.values)],
-    ["Took", "number", (p) => p.time && duration(p.duration_seconds)],
-    ["Last", "number", (p) => ago(p.time)],
-    ["Next", "number", (p) => until(p.next)],
-  ], polls, "It has no polls yet.");
 }

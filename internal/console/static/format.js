@@ -17,6 +17,18 @@ export function rate(perSecond) {
   return [(perSecond < 10 ? fine : whole).format(perSecond), "/s"];
 }
 
+const precise = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+
+// scaled gives "12.5 Mbit/s".
+export function scaled(value, unit) {
+  if (value === null) return "–";
+  const rounded = Number(value.toPrecision(3));
+  const power = Math.min(Math.max(Math.floor(Math.log10(rounded) / 3), 0), 4);
+  return `${precise.format(rounded / 1000 ** power)} ${["", "k", "M", "G", "T"][power]}${unit}`;
+}
+
+export const contextName = (name) => name || "default";
+
 export function duration(seconds) {
   if (seconds < 0.001) return "<1 ms";
   if (seconds < 1) return `${whole.format(seconds * 1000)} ms`;
@@ -32,7 +44,9 @@ export function setClock(time) {
   skew = Date.parse(time) - Date.now();
 }
 
-const age = (time) => Math.round((Date.now() + skew - Date.parse(time)) / 1000);
+export const now = () => Date.now() + skew;
+
+const age = (time) => Math.round((now() - Date.parse(time)) / 1000);
 
 export const within = (time, seconds) => Boolean(time) && age(time) < seconds;
 
@@ -45,5 +59,12 @@ export function ago(time) {
 
 export const until = (time) => (time ? `in ${duration(Math.max(-age(time), 1))}` : "");
 
-export const clock = (time) =>
-  new Date(time).toLocaleTimeString("en-GB", { hour: "2-digit", minute: "2-digit", second: "2-digit", fractionalSecondDigits: 3 });
+export const clock = (time, detail = { second: "2-digit", fractionalSecondDigits: 3 }) =>
+  new Date(time).toLocaleTimeString("en-GB", { hour: "2-digit", minute: "2-digit", ...detail });
+
+// moment has the day in place of the milliseconds, unless that is today.
+export function moment(time) {
+  const date = new Date(time);
+  if (date.toDateString() === new Date(now()).toDateString()) return clock(time);
+  return `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${clock(time, {})}`;
+}

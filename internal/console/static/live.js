@@ -1,49 +1,59 @@
-// The live view of rows, traps and flows.
-import { get, linkHere, request } from "./api.js";
-import { badge, byId, h, show, table, tag } from "./dom.js";
-import { clock, plural, sentence } from "./format.js";
+// The live view of rows, traps and flows. It starts with the history, and a filter only hides what it has.
+import { get, request } from "./api.js";
+import { byId, h, show } from "./dom.js";
+import { plural, sentence } from "./format.js";
+import { matcher, networkOf } from "./match.js";
+import { entry, keyOf } from "./records.js";
 
-const kept = 200;
-const list = byId("records");
-const fields = { q: byId("live-q"), device: byId("live-device"), kind: byId("live-kind") };
-const names = new Map(); // of devices, by address
+const shown = 200;
+const held = 1000; // with those that the filter hides
+const names = new Map(); // of devices, by address; null for one that is not polled
 
-let filter = ""; // what the list holds
+let wanted = null; // the filter
 let stream = null; // its AbortController
 let paused = false;
-let arrived = [];
+const records = new Map(); // by key, in the order in which they came
+let drawing;
 
 // watch starts, changes or, without parameters, ends the stream.
 export function watch(parameters) {
-  const wanted = parameters && { q: parameters.q, device: parameters.device, kind: parameters.kind };
-  const changed = wanted && JSON.stringify(wanted) !== filter;
-  if (!wanted || changed || paused) {
+  const next = parameters && { q: parameters.q, device: parameters.device, kind: parameters.kind };
+  if (!next || paused || JSON.stringify(next) !== JSON.stringify(wanted)) {
     stream?.abort();
     stream = null;
   }
-  if (changed) {
-    filter = JSON.stringify(wanted);
-    arrived = [];
-    list.replaceChildren();
-    for (const [name, field] of Object.entries(fields)) {
-      if (field !== document.activeElement) field.value = wanted[name] ?? "";
-    }
-  }
-  if (wanted && paused) say("idle", "Paused. What passes meanwhile is not kept.");
-  else if (wanted && !stream) follow(wanted, (stream = new AbortController()));
-  if (wanted) nameDevices().catch(() => {}); // the addresses will do
+  if (!(wanted = next)) return;
+  if (paused) say("idle", "Paused.");
+  else if (!stream) follow(wanted, (stream = new AbortController()));
+  draw();
 }
+
+export const forgetRecords = () => records.clear();
 
 const say = (tone, ...text) => show(byId("live-status"), h("span", { class: "dot " + tone }, text));
 
+// narrow makes a filter into one that the node takes. Part of an address, or of several devices' names, is left to the page.
+async function narrow(filter) {
+  if (!filter.device || networkOf(filter.device)) return filter;
+  const { devices } = await get("devices", { q: filter.device, limit: 100 });
+  devices.forEach((d) => names.set(d.address, d.name));
+  return { ...filter, device: devices.length === 1 && /[a-z]/i.test(filter.device) ? devices[0].address : undefined };
+}
+
 // follow returns when the stream ends. The page's next refresh starts another.
-async function follow(parameters, controller) {
+async function follow(filter, controller) {
   try {
+    const parameters = await narrow(filter);
     const reader = (await request("live", parameters, controller.signal)).body.pipeThrough(new TextDecoderStream()).getReader();
+    // The history comes second, so that nothing falls between the two. The stream will do without it.
+    get("recent", { ...parameters, limit: 100 }).then((recent) => {
+      Object.entries(recent.names).forEach(([address, name]) => names.set(address, name));
+      if (stream === controller) recent.records.reverse().forEach(take);
+    }, () => {});
     for (let rest = "", part; !(part = await reader.read()).done && stream === controller; ) {
       const lines = (rest + part.value).split("\n");
       rest = lines.pop();
-      lines.map((line) => JSON.parse(line)).forEach(take);
+      lines.map((line) => JSON.parse(line)).forEach((line) => (line.kind === "status" ? tell(line) : take(line)));
     }
   } catch (error) {
     if (stream === controller) say("error", error.status ? sentence(error.message) + "." : "The connection broke. Trying again.");
@@ -51,81 +61,45 @@ async function follow(parameters, controller) {
   if (stream === controller) stream = null;
 }
 
-function take(line) {
-  if (line.kind !== "status") {
-    if (arrived.push(line) === 1) setTimeout(draw, 200);
-    return;
-  }
+function take(record) {
+  records.set(keyOf(record), record);
+  if (records.size > held) records.delete(records.keys().next().value);
+  drawing ??= setTimeout(() => nameDevices().catch(() => {}).then(() => ((drawing = null), draw())), 250); // the addresses will do
+}
+
+function tell(status) {
   const missed = [
-    line.skipped_records > 0 && `${plural(line.skipped_records, "matching record")} skipped`,
-    line.unread_batches > 0 && `${plural(line.unread_batches, "batch", "batches")} not searched`,
+    status.skipped_records > 0 && `${plural(status.skipped_records, "matching record")} skipped`,
+    status.unread_batches > 0 && `${plural(status.unread_batches, "batch", "batches")} not searched`,
   ].filter(Boolean);
-  if (!line.bus) say("error", "The bus can't be reached, so nothing arrives here.");
+  if (!status.bus) say("error", "The bus can't be reached, so nothing arrives here.");
   else if (missed.length > 0) say("warning", `Showing a sample: ${missed.join(", ")}. The export is not affected. Narrow the filter to see more.`);
   else say("ok", "Watching all that is on its way to the collectors, before their own filters. The newest is first.");
 }
 
 function draw() {
-  list.prepend(...arrived.splice(0).slice(-kept).map(entry).reverse());
-  while (list.childElementCount > kept) list.lastChild.remove();
+  if (!wanted) return;
+  const matches = [...records.values()].filter(matcher(wanted, names)).reverse().sort((a, b) => Date.parse(b.time) - Date.parse(a.time));
+  // An open record pauses the view, or it would scroll away while it is read.
+  show(byId("records"), matches.slice(0, shown).map((r) => entry(r, { name: names.get(r.device) ?? undefined, onOpen: () => setPaused(true) })));
+  byId("live-none").hidden = matches.length > 0;
+  show(byId("live-none"), records.size > 0 ? `Nothing matches yet. The filter hides ${plural(records.size, "record")}.` : "Nothing has come yet.");
 }
 
-const deviceLabel = (address) => names.get(address) ?? address;
-
-const pair = (v) => [h("span", {}, h("i", {}, v.name + "="), v.display), " "];
-
-const flowSummary = /^(source|destination)IPv[46]Address$|^octet(Delta|Total)Count$/;
-
-function entry(r) {
-  const trap = r.kind === "notification";
-  const rows = r.rows ?? [];
-  const flow = r.elements && (r.kind === "options" ? "options" : "flow");
-  const ended = !trap && r.scalars?.some((v) => v.name === "pollResult") && "poll status";
-  const values = [r.elements ?? [], r.scalars ?? [], rows.map((row) => [row.index ?? [], row.columns ?? []])].flat(3);
-  const tells = (v) => (flow === "flow" ? !v.element || flowSummary.test(v.name) : !trap || !["sysUpTime", "snmpTrapOID"].includes(v.name));
-  const telling = values.filter(tells).slice(0, 10);
-  const details = h("details", {}, h("summary", {},
-    h("time", { class: "mono muted", datetime: r.time }, clock(r.time)),
-    h("span", { class: "device", title: r.device }, deviceLabel(r.device)),
-    trap ? badge("info", "trap") : badge("idle", flow ? "flow" : ended ? "poll" : "row"),
-    h("span", { class: "what" }, h("b", {}, r.notification ?? flow ?? rows[0]?.table ?? rows[0]?.entry ?? (ended || "scalars")), r.context && tag(r.context)),
-    h("span", { class: "values mono" }, rows[0]?.empty && h("i", {}, "no rows"), telling.map(pair))));
-  details.addEventListener("toggle", () => {
-    setPaused(true); // or it would scroll away while it is read
-    details.append(table([
-      ["Object", "name", (v) => v.name], ["Value", "prose mono", (v) => v.display],
-      ["Type", "minor muted", (v) => v.type], ["Instance", "minor mono muted", (v) => v.instance ?? v.oid ?? v.element],
-    ], values, "The table has no rows."));
-  }, { once: true });
-  return h("li", {}, details);
-}
-
-// nameDevices puts names in place of the addresses of those that are polled.
+// nameDevices finds the names of those that are polled.
 async function nameDevices() {
-  const labels = [...list.querySelectorAll(".device")];
-  const address = [...new Set(labels.map((label) => label.title))].filter((a) => !names.has(a)).slice(0, 100);
+  if (names.size > 20000) names.clear();
+  const address = [...new Set([...records.values()].map((r) => r.device))].filter((a) => !names.has(a)).slice(-100);
   if (address.length === 0) return;
   const { devices } = await get("devices", { address, limit: 100 });
-  if (names.size > 20000) names.clear();
-  address.forEach((a) => names.set(a, a));
+  address.forEach((a) => names.set(a, null));
   devices.forEach((d) => names.set(d.address, d.name));
-  list.querySelectorAll(".device").forEach((label) => show(label, deviceLabel(label.title)));
 }
-
-const wantedNow = () => Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, field.value.trim() || undefined]));
 
 function setPaused(value) {
   paused = value;
   byId("live-pause").textContent = paused ? "Resume" : "Pause";
-  watch(JSON.parse(filter));
+  watch(wanted);
 }
 
 byId("live-pause").addEventListener("click", () => setPaused(!paused));
-
-let typing;
-for (const field of Object.values(fields)) {
-  field.addEventListener("input", () => {
-    clearTimeout(typing);
-    typing = setTimeout(() => location.replace(linkHere(wantedNow())), 250);
-  });
-}

@@ -37,8 +37,8 @@ traps: {listen: [%q], credentials: [legacy, ops]}
 flows: {listen: ["127.0.0.1:0"]}
 annotate: [sysName, ifName, ifAlias]
 profiles:
-  ports: {interval: 30s, objects: [ifDescr, ifOperStatus, ifHCInOctets, ifHCOutOctets]}
-  neighbours: {interval: 30s, objects: [ospfNbrRtrId, ospfNbrState]}
+  ports: {interval: 3s, objects: [ifDescr, ifOperStatus, ifHighSpeed, ifHCInOctets, ifHCOutOctets, ifInErrors, ifOutErrors]}
+  neighbours: {interval: 3s, objects: [ospfNbrRtrId, ospfNbrState, ospfNbrEvents]}
 targets:
   - {address: %q, credential: ops, profiles: [ports, neighbours], contexts: discover}
   - {address: %q, credential: legacy, profiles: [ports]}
@@ -118,7 +118,7 @@ func (n *Network) Banner(http, traps netip.AddrPort) string {
   Console   %s
   Your trap snmptrap -v2c -c %s %s '' 1.3.6.1.6.3.1.1.5.1
 
-These are the IPFIX records, as the built-in collector decodes them:
+These are the IPFIX records, as the built-in collector decodes them. Of the polls, one in ten is shown:
 
 `, n.routerAgent.Addr(), n.legacyAgent.Addr(), console, community, traps)
 }
