@@ -3,6 +3,7 @@
 package mib
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/mibflow/mibflow/internal/oid"
@@ -99,6 +100,18 @@ type Object struct {
 	IndexText string
 
 	codePageGuessed bool // Units and Description come from a file that is not Unicode
+}
+
+// BaseRow returns the conceptual row of a Row, a Column or a Table, or the one which that augments. Other kinds have none.
+func (o *Object) BaseRow() *Object {
+	row := o.Row
+	if o.Kind == Row {
+		row = o
+	}
+	if row == nil {
+		return nil
+	}
+	return cmp.Or(row.Augments, row)
 }
 
 // leaf reports whether the object has instances.

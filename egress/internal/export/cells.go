@@ -1,7 +1,6 @@
 package export
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/mibflow/mibflow/internal/batch"
@@ -46,7 +45,7 @@ func (pl *planner) cellsOf(kind recordKind, s *batch.Shape) []cell {
 	return cells
 }
 
-func (c *cell) entry() oid.OID { return cmp.Or(c.column.Row.Augments, c.column.Row).OID }
+func (c *cell) entry() oid.OID { return c.column.BaseRow().OID }
 
 // withCells returns a notification's rows, and after them one for each conceptual row among its scalars.
 func (pl *planner) withCells(rows []batch.Row) []batch.Row {

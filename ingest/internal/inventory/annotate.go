@@ -1,7 +1,6 @@
 package inventory
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/mibflow/mibflow/ingest/internal/poll"
@@ -19,7 +18,7 @@ func (s *Settings) planAnnotations() {
 	for _, o := range c.AnnotationSources() {
 		objects = append(objects, o.OID)
 		if o.Kind == mib.Column {
-			entries = append(entries, cmp.Or(o.Row.Augments, o.Row).OID)
+			entries = append(entries, o.BaseRow().OID)
 		}
 	}
 	if objects == nil {

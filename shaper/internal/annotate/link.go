@@ -1,7 +1,6 @@
 package annotate
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/mibflow/mibflow/internal/batch"
@@ -37,8 +36,8 @@ func (r *Rules) linksOf(s *batch.Shape) (links []*link) {
 		if i := slices.IndexFunc(objects, func(o *mib.Object) bool { return o != nil && o.OID == w.via.OID }); i >= 0 {
 			at(w.to.row, []int{i}).add(w.to.columns...)
 		} else if w.via.Kind == mib.Column && w.via.Readable {
-			for _, fields := range anchors(objects, baseOf(w.via)) {
-				l := at(baseOf(w.via), fields)
+			for _, fields := range anchors(objects, w.via.BaseRow()) {
+				l := at(w.via.BaseRow(), fields)
 				l.add(w.via)
 				l.onward = append(l.onward, w)
 			}
@@ -46,7 +45,7 @@ func (r *Rules) linksOf(s *batch.Shape) (links []*link) {
 	}
 	// A row's own values are newer than ours.
 	for _, l := range links {
-		if entry := r.catalog.Lookup(s.Entry); s.Index == len(l.fields) && slices.Max(l.fields) < s.Index && entry != nil && cmp.Or(entry.Augments, entry).OID == l.row.OID {
+		if entry := r.catalog.Lookup(s.Entry); s.Index == len(l.fields) && slices.Max(l.fields) < s.Index && entry != nil && entry.Kind == mib.Row && entry.BaseRow().OID == l.row.OID {
 			l.columns = slices.DeleteFunc(l.columns, func(c *mib.Object) bool { return has(s, c) })
 		}
 	}

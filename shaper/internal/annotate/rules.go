@@ -3,7 +3,6 @@
 package annotate
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/mibflow/mibflow/internal/config"
@@ -32,8 +31,6 @@ type way struct {
 	via *mib.Object
 	to  table
 }
-
-func baseOf(column *mib.Object) *mib.Object { return cmp.Or(column.Row.Augments, column.Row) }
 
 func (t *table) add(columns ...*mib.Object) {
 	for _, c := range columns {
@@ -65,7 +62,7 @@ func NewRules(c *config.Config) *Rules {
 	for _, o := range c.AnnotationSources() {
 		source := names.Source{Object: o.OID, Base: o.Syntax.Base}
 		if o.Kind == mib.Column {
-			source.Entry = baseOf(o).OID
+			source.Entry = o.BaseRow().OID
 		}
 		r.Sources = append(r.Sources, source)
 	}
@@ -73,17 +70,17 @@ func NewRules(c *config.Config) *Rules {
 }
 
 func (r *Rules) tableOf(column *mib.Object) *table {
-	at := slices.IndexFunc(r.tables, func(t *table) bool { return t.row.OID == baseOf(column).OID })
+	at := slices.IndexFunc(r.tables, func(t *table) bool { return t.row.OID == column.BaseRow().OID })
 	if at < 0 {
-		at, r.tables = len(r.tables), append(r.tables, &table{row: baseOf(column)})
+		at, r.tables = len(r.tables), append(r.tables, &table{row: column.BaseRow()})
 	}
 	return r.tables[at]
 }
 
 func (r *Rules) wayTo(column, via *mib.Object) *way {
-	at := slices.IndexFunc(r.ways, func(w *way) bool { return w.via == via && w.to.row.OID == baseOf(column).OID })
+	at := slices.IndexFunc(r.ways, func(w *way) bool { return w.via == via && w.to.row.OID == column.BaseRow().OID })
 	if at < 0 {
-		at, r.ways = len(r.ways), append(r.ways, &way{via: via, to: table{row: baseOf(column)}})
+		at, r.ways = len(r.ways), append(r.ways, &way{via: via, to: table{row: column.BaseRow()}})
 	}
 	return r.ways[at]
 }
