@@ -12,6 +12,7 @@ type FlowShape struct {
 	// Templates has the record's own, and then those of its lists and of About.
 	Templates []ipfix.Template
 	About     []About
+	offsets   []int // of the record's own fields, as far as they are fixed
 }
 
 // About is an options record whose scope is a template, and which is therefore
@@ -67,8 +68,21 @@ func readFlowShape(r *reader) *FlowShape {
 	}
 	if len(f.Templates) == 0 {
 		r.fail("flow")
+		return f
 	}
+	f.offsets = f.Templates[0].Offsets()
 	return f
+}
+
+// holds reports whether data is exactly one record.
+func (f *FlowShape) holds(data string) bool {
+	fixed := len(f.offsets) - 1
+	if len(data) < f.offsets[fixed] {
+		return false
+	}
+	rest := data[f.offsets[fixed]:]
+	size, whole := ipfix.Template{Fields: f.Templates[0].Fields[fixed:]}.Measure(rest)
+	return whole && size == len(rest)
 }
 
 func (s *Shape) hasLists() bool { return s.Flow != nil && len(s.Flow.Templates) > 1 }

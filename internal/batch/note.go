@@ -63,8 +63,10 @@ func (s *Shape) follows(kind Kind, record []Row) bool {
 // Value returns one of a row's values: as IPFIX encodes it, and without a variable length's prefix.
 func (r *Row) Value(position int) (field, value string) {
 	data := r.Data
-	if r.Shape.Flow != nil {
-		for _, f := range r.Shape.Flow.Templates[0].Fields[:position+1] {
+	if flow := r.Shape.Flow; flow != nil {
+		first := min(position, len(flow.offsets)-1)
+		data = data[flow.offsets[first]:]
+		for _, f := range flow.Templates[0].Fields[first : position+1] {
 			before := data
 			value, data, _ = f.Cut(data)
 			field = before[:len(before)-len(data)]

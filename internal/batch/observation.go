@@ -108,7 +108,7 @@ func (d *ObservationReader) Err() error { return d.r.err }
 // Continues reports whether the next observation is a later part of the one with an ID, and not its Status.
 func (d *ObservationReader) Continues(id uint64) bool {
 	peek := d.r
-	return Kind(peek.fixed(1)) != Status && peek.fixed(1)&flagContinued != 0 && peek.fixed(8) == id
+	return peek.rest != "" && Kind(peek.fixed(1)) != Status && peek.fixed(1)&flagContinued != 0 && peek.fixed(8) == id
 }
 
 // Next reads the next observation into o, reusing o's slices.

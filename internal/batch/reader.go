@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+
+	"github.com/mibflow/mibflow/internal/ipfix"
 )
 
 // reader takes fields off a message. After the first error it yields only zero
@@ -43,13 +45,7 @@ func (r *reader) take(n uint64) string {
 	return s
 }
 
-func (r *reader) fixed(size uint64) (n uint64) {
-	s := r.take(size)
-	for i := range len(s) {
-		n = n<<8 | uint64(s[i])
-	}
-	return n
-}
+func (r *reader) fixed(size uint64) uint64 { return ipfix.Number(r.take(size)) }
 
 func (r *reader) number() (n uint64) {
 	for i := 0; i < len(r.rest) && i < binary.MaxVarintLen64; i++ {

@@ -3,6 +3,7 @@ package batch
 import (
 	"encoding/binary"
 
+	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/oid"
 )
 
@@ -39,21 +40,18 @@ func (t Type) Width() int {
 // IPFIX encodes it, and the value alone, without a variable length's prefix.
 // Data from a RowReader always cuts cleanly; otherwise field may be empty.
 func (t Type) Cut(data string) (field, value, rest string) {
-	start, size := 0, t.Width()
-	if size == 0 {
-		switch {
-		case data != "" && data[0] < 255:
-			start, size = 1, int(data[0])
-		case len(data) >= 3:
-			start, size = 3, int(data[1])<<8|int(data[2])
-		default:
-			return "", "", ""
-		}
-	}
-	if start+size > len(data) {
+	start, end := t.span(data)
+	if end > len(data) {
 		return "", "", ""
 	}
-	return data[:start+size], data[start : start+size], data[start+size:]
+	return data[:end], data[start:end], data[end:]
+}
+
+func (t Type) span(data string) (start, end int) {
+	if width := t.Width(); width > 0 {
+		return 0, width
+	}
+	return ipfix.Field{Length: ipfix.Variable}.Span(data)
 }
 
 // AppendLength appends the prefix of a variable-length value (RFC 7011 section 7).
@@ -164,8 +162,7 @@ func (s *Shape) holds(data string) bool {
 	if s.Layout == Empty {
 		return data == ""
 	} else if s.Flow != nil {
-		size, whole := s.Flow.Templates[0].Measure(data)
-		return whole && size == len(data)
+		return s.Flow.holds(data)
 	}
 	for i := range s.Fields {
 		field, value, rest := s.Fields[i].Type.Cut(data)

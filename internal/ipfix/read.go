@@ -10,39 +10,49 @@ func Number(value string) (n uint64) {
 	return n
 }
 
+// Span returns where the field's value is, at the front of a record. If it is not all there, end is past the record's.
+func (f Field) Span(record string) (start, end int) {
+	switch {
+	case f.Length != Variable:
+		return 0, int(f.Length)
+	case record != "" && record[0] < 255:
+		return 1, 1 + int(record[0])
+	case len(record) >= 3:
+		return 3, 3 + int(record[1])<<8 + int(record[2])
+	}
+	return 3, 3
+}
+
 // Cut takes the field's value off the front of a record, and reports whether it is all there.
 func (f Field) Cut(record string) (value, rest string, whole bool) {
-	start, size := 0, int(f.Length)
-	if f.Length == Variable {
-		switch {
-		case record != "" && record[0] < 255:
-			start, size = 1, int(record[0])
-		case len(record) >= 3:
-			start, size = 3, int(record[1])<<8|int(record[2])
-		default:
-			return "", "", false
-		}
-	}
-	if start+size > len(record) {
+	start, end := f.Span(record)
+	if end > len(record) {
 		return "", "", false
 	}
-	return record[start : start+size], record[start+size:], true
+	return record[start:end], record[end:], true
 }
 
 // Measure returns the size of the first record in data, and whether it is all there.
 func (t Template) Measure(data string) (size int, whole bool) {
 	for _, f := range t.Fields {
-		if f.Length != Variable {
-			size += int(f.Length)
-			continue
-		}
-		_, rest, ok := f.Cut(data[min(size, len(data)):])
-		if !ok {
+		_, end := f.Span(data[size:])
+		if size += end; size > len(data) {
 			return 0, false
 		}
-		size = len(data) - len(rest)
 	}
-	return size, size <= len(data)
+	return size, true
+}
+
+// Offsets returns where each field starts in a record, up to the first of variable length. Without one, the last is the record's size.
+func (t Template) Offsets() []int {
+	offsets := make([]int, 1, len(t.Fields)+1)
+	for i, f := range t.Fields {
+		if f.Length == Variable {
+			break
+		}
+		offsets = append(offsets, offsets[i]+int(f.Length))
+	}
+	return offsets
 }
 
 // Find returns the position of the first field that is one of IANA's elements, or -1.

@@ -2,6 +2,7 @@ package ipfix
 
 import (
 	"encoding/binary"
+	"net/netip"
 
 	"github.com/mibflow/mibflow/internal/oid"
 )
@@ -56,6 +57,16 @@ func AppendNumber(dst []byte, n uint64, length uint16) []byte {
 		dst = append(dst, byte(n>>(shift-8)))
 	}
 	return dst
+}
+
+// AppendAddress appends the 4 octets of an IPv4 address, or the 16 of another.
+func AppendAddress(dst []byte, a netip.Addr) []byte {
+	if a.Is4() {
+		octets := a.As4()
+		return append(dst, octets[:]...)
+	}
+	octets := a.As16()
+	return append(dst, octets[:]...)
 }
 
 func appendLength(dst []byte, size int) []byte {

@@ -149,11 +149,7 @@ func (e *Encoder) setHeader(h *batch.Header) {
 		e.boots.note(h)
 	}
 	p := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(e.prefix[:0], uint64(h.Time)), smallID(h.ID))
-	if address := h.Device.As16(); h.Device.Is4() {
-		p = append(p, address[12:]...)
-	} else {
-		p = append(p, address[:]...)
-	}
+	p = ipfix.AppendAddress(p, h.Device)
 	e.identity = len(p)
 	if e.Collector.For.Strict {
 		p = e.appendHex(p, h.EngineID)

@@ -126,7 +126,7 @@ func (b *builder) add(in *set, record string, r rate) error {
 		b.data = o.append(b.data, in)
 	}
 	if o.exporter {
-		b.data = appendAddress(b.data, in.of.Device)
+		b.data = ipfix.AppendAddress(b.data, in.of.Device)
 	}
 	if !t.options {
 		key.gains = b.appendGains(in, r)

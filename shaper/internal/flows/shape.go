@@ -2,7 +2,6 @@ package flows
 
 import (
 	"encoding/binary"
-	"net/netip"
 	"slices"
 	"strings"
 
@@ -40,17 +39,12 @@ func origin(t *template, described bool) origins {
 
 func (o origins) append(dst []byte, in *set) []byte {
 	if o.original {
-		dst = appendAddress(dst, in.of.Device)
+		dst = ipfix.AppendAddress(dst, in.of.Device)
 	}
 	if o.domain {
 		dst = binary.BigEndian.AppendUint32(dst, in.domain)
 	}
 	return dst
-}
-
-func appendAddress(dst []byte, a netip.Addr) []byte {
-	octets := a.As16()
-	return append(dst, octets[16-a.BitLen()/8:]...)
 }
 
 func (in *set) about(id uint16) []*about {
