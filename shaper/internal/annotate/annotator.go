@@ -1,6 +1,7 @@
 package annotate
 
 import (
+	"bytes"
 	"net/netip"
 	"slices"
 
@@ -33,19 +34,34 @@ type Annotator struct {
 	// The observation at hand.
 	header *batch.Header
 	view   names.View
+	found  []found // the objects that have been looked up in view
+	device scalarNote
 	rows   []batch.Row
 	data   []byte
 	// The record at hand: where it starts in rows and in data, and the rows that it has notes on.
 	first, firstOctet int
 	noted             []noted
+	suffixes          []byte
 	// The note at hand.
 	fields      []batch.Field
 	suffix, key []byte
 }
 
+type found struct {
+	object *mib.Object
+	names.Instances
+}
+
+// scalarNote is the note of scalars, which is the same for an observation's records of one shape.
+type scalarNote struct {
+	of            *batch.Shape
+	row           batch.Row // without a shape if no value is known
+	added, missed int
+}
+
 type noted struct {
-	row    *mib.Object
-	suffix string
+	row        *mib.Object
+	start, end int // of its suffix in Annotator.suffixes
 }
 
 // New returns an annotator for rules that are not nil.
@@ -56,9 +72,10 @@ func New(r *Rules) *Annotator {
 // Annotate adds notes to an observation's rows. They are valid until the next call.
 func (a *Annotator) Annotate(s *batch.Shaped, known names.View) {
 	a.header, a.view, a.rows, a.data = &s.Header, known, a.rows[:0], a.data[:0]
+	a.found, a.device.of = a.found[:0], nil
 	for rest := s.Rows; len(rest) > 0; {
 		record := batch.Record(s.Kind, rest)
-		a.first, a.firstOctet, a.noted = len(a.rows), len(a.data), a.noted[:0]
+		a.first, a.firstOctet, a.noted, a.suffixes = len(a.rows), len(a.data), a.noted[:0], a.suffixes[:0]
 		a.rows, rest = append(a.rows, record...), rest[len(record):]
 		if record[0].Shape.Flow != nil && !ownFlow(&record[0], s.Device) {
 			continue
@@ -75,12 +92,12 @@ func (a *Annotator) Annotate(s *batch.Shaped, known names.View) {
 
 // ownFlow reports whether a record is a flow of the device, and not one that it only passed on.
 func ownFlow(row *batch.Row, device netip.Addr) bool {
-	t := row.Shape.Flow.Templates[0]
+	t := &row.Shape.Flow.Templates[0]
 	for i, f := range slices.Backward(t.Fields) {
 		if f.Enterprise == 0 && (f.Element == ipfix.OriginalExporterIPv4Address || f.Element == ipfix.OriginalExporterIPv6Address) {
 			_, value := row.Value(i)
-			address := device.As16()
-			return t.Scope == 0 && value == snmp.View(address[16-device.BitLen()/8:])
+			var address [16]byte
+			return t.Scope == 0 && value == string(ipfix.AppendAddress(address[:0], device))
 		}
 	}
 	return false
@@ -102,9 +119,19 @@ func (a *Annotator) linksFor(s *batch.Shape) []*link {
 	return links
 }
 
+func (a *Annotator) instancesOf(o *mib.Object) *names.Instances {
+	for i := range a.found {
+		if a.found[i].object == o {
+			return &a.found[i].Instances
+		}
+	}
+	a.found = append(a.found, found{o, a.view.Of(o.OID)})
+	return &a.found[len(a.found)-1].Instances
+}
+
 // add puts an instance in the note at hand, or counts that it is not known.
 func (a *Annotator) add(o *mib.Object, suffix oid.Suffix) {
-	v, known := a.view.Get(o.OID, suffix)
+	v, known := a.instancesOf(o).Get(suffix)
 	if !known || len(a.data)-a.firstOctet+len(v.Data) > maxNoteOctets {
 		a.Missed++
 		return
@@ -114,6 +141,20 @@ func (a *Annotator) add(o *mib.Object, suffix oid.Suffix) {
 }
 
 func (a *Annotator) noteScalars(first *batch.Shape) {
+	n := &a.device
+	if n.of == first {
+		a.Added, a.Missed, a.firstOctet = a.Added+n.added, a.Missed+n.missed, a.firstOctet-len(n.row.Data)
+	} else {
+		added, missed := a.Added, a.Missed
+		n.of, n.row = first, a.scalarsFor(first)
+		n.added, n.missed = a.Added-added, a.Missed-missed
+	}
+	if n.row.Shape != nil {
+		a.rows = append(a.rows, n.row)
+	}
+}
+
+func (a *Annotator) scalarsFor(first *batch.Shape) batch.Row {
 	start := len(a.data)
 	a.fields = a.fields[:0]
 	for _, o := range a.scalars {
@@ -126,9 +167,13 @@ func (a *Annotator) noteScalars(first *batch.Shape) {
 			a.fields, a.data = append(a.fields, batch.Field{Object: o.OID, Type: batch.OctetString}), ipfix.AppendVariable(a.data, name)
 		}
 	}
-	if len(a.fields) > 0 {
-		a.rows = append(a.rows, batch.Row{Shape: a.intern(&a.lastScalars, batch.Anchor{}, ""), Data: snmp.View(a.data[start:])})
+	if len(a.fields) == 0 {
+		return batch.Row{}
 	}
+	if !a.fits(a.lastScalars, 0) {
+		a.lastScalars = a.intern(batch.Anchor{}, "")
+	}
+	return batch.Row{Shape: a.lastScalars, Data: snmp.View(a.data[start:])}
 }
 
 // note follows a link from one of the record's rows.
@@ -151,7 +196,10 @@ func (a *Annotator) note(l *link, from int) {
 		a.data = a.data[:start]
 		return
 	}
-	shape := a.intern(&l.last, batch.Anchor{Row: from, Fields: l.fields}, l.entry(a.fields[len(l.fields):]))
+	if !a.fits(l.last, from) {
+		l.last = a.intern(batch.Anchor{Row: from, Fields: l.fields}, l.entry(a.fields[len(l.fields):]))
+	}
+	shape := l.last
 	a.rows = append(a.rows, batch.Row{Shape: shape, Data: snmp.View(a.data[start:])})
 	own := len(a.rows) - 1 - a.first
 	for _, w := range l.onward {
@@ -163,11 +211,13 @@ func (a *Annotator) note(l *link, from int) {
 
 func (a *Annotator) firstMention(row *mib.Object) bool {
 	for _, n := range a.noted {
-		if n.row == row && n.suffix == string(a.suffix) {
+		if n.row == row && bytes.Equal(a.suffixes[n.start:n.end], a.suffix) {
 			return false
 		}
 	}
-	a.noted = append(a.noted, noted{row, string(a.suffix)})
+	start := len(a.suffixes)
+	a.suffixes = append(a.suffixes, a.suffix...)
+	a.noted = append(a.noted, noted{row, start, len(a.suffixes)})
 	return true
 }
 
@@ -180,11 +230,13 @@ func (t *table) entry(columns []batch.Field) oid.OID {
 	return own
 }
 
-// intern returns the shape of the note at hand, which is likely to be *last.
-func (a *Annotator) intern(last **batch.Shape, about batch.Anchor, entry oid.OID) *batch.Shape {
-	if s := *last; s != nil && s.Note.Row == about.Row && slices.Equal(s.Fields, a.fields) {
-		return s
-	}
+// fits reports whether the note at hand, which is about a row of its record, has the shape of an earlier one. That may be nil.
+func (a *Annotator) fits(s *batch.Shape, row int) bool {
+	return s != nil && s.Note.Row == row && slices.Equal(s.Fields, a.fields)
+}
+
+// intern returns the shape of the note at hand.
+func (a *Annotator) intern(about batch.Anchor, entry oid.OID) *batch.Shape {
 	a.key = batch.AppendNoteKey(a.key[:0], about, entry, a.fields)
 	s := a.shapes[string(a.key)]
 	if s == nil {
@@ -194,6 +246,5 @@ func (a *Annotator) intern(last **batch.Shape, about batch.Anchor, entry oid.OID
 		s = batch.NewNote(about, entry, a.fields)
 		a.shapes[s.Key()] = s
 	}
-	*last = s
 	return s
 }

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"maps"
 	"slices"
-	"sort"
 	"strings"
 
 	"github.com/mibflow/mibflow/internal/batch"
@@ -45,20 +44,41 @@ func (c *column) suffix(i int) oid.Suffix {
 	return oid.Suffix(rest[2 : 2+int(rest[0])<<8+int(rest[1])])
 }
 
-func (c *column) at(i int) instance {
-	suffix, end := c.suffix(i), len(c.packed)
+func (c *column) value(i int) Value {
+	end := len(c.packed)
 	if i+1 < len(c.starts) {
 		end = int(c.starts[i+1])
 	}
-	rest := c.packed[int(c.starts[i])+2+len(suffix) : end]
-	return instance{suffix, Value{batch.Type(rest[0]), rest[1:]}, c.read[i]}
+	rest := c.packed[int(c.starts[i])+2+len(c.suffix(i)) : end]
+	return Value{batch.Type(rest[0]), rest[1:]}
 }
 
+func (c *column) at(i int) instance { return instance{c.suffix(i), c.value(i), c.read[i]} }
+
+// find is on the way of every flow, and takes half the time of sort.Find.
 func (c *column) find(suffix oid.Suffix) (i int, found bool) {
 	if c == nil {
 		return 0, false
 	}
-	return sort.Find(len(c.starts), func(i int) int { return cmp.Compare(suffix, c.suffix(i)) })
+	low, high := 0, len(c.starts)
+	for low < high {
+		if middle := (low + high) / 2; before(c.suffix(middle), suffix) {
+			low = middle + 1
+		} else {
+			high = middle
+		}
+	}
+	return low, low < len(c.starts) && c.suffix(low) == suffix
+}
+
+// before is a < b, which is quicker this way for strings of a few octets.
+func before(a, b oid.Suffix) bool {
+	for i := range min(len(a), len(b)) {
+		if a[i] != b[i] {
+			return a[i] < b[i]
+		}
+	}
+	return len(a) < len(b)
 }
 
 // set notes a reading, unless a later one is known. The suffix must last until commit.
@@ -66,7 +86,7 @@ func (c *column) set(suffix oid.Suffix, v Value, read int64) {
 	i, found := c.find(suffix)
 	switch {
 	case found && c.read[i] > read, !found && v.Type == 0:
-	case found && c.at(i).Value == v:
+	case found && c.value(i) == v:
 		c.read[i] = read
 	default:
 		c.pending = append(c.pending, instance{suffix, Value{v.Type, strings.Clone(v.Data)}, read})
@@ -84,15 +104,15 @@ func (c *column) commit(room int, gone func(instance) bool) (changed bool, refus
 	if first == len(c.starts) && len(c.pending) == 0 {
 		return false, 0
 	}
-	all, before := map[oid.Suffix]instance{}, *c
+	all, old := map[oid.Suffix]instance{}, c.packed
 	for i := range c.starts {
 		if stays(i) {
 			all[c.suffix(i)] = c.at(i)
 		}
 	}
 	for _, in := range c.pending {
-		if old, known := all[in.suffix]; known {
-			room += old.size()
+		if replaced, known := all[in.suffix]; known {
+			room += replaced.size()
 		}
 		delete(all, in.suffix)
 		switch {
@@ -104,7 +124,7 @@ func (c *column) commit(room int, gone func(instance) bool) (changed bool, refus
 		}
 	}
 	c.pack(slices.SortedFunc(maps.Values(all), func(a, b instance) int { return cmp.Compare(a.suffix, b.suffix) }))
-	return c.packed != before.packed, refused
+	return c.packed != old, refused
 }
 
 func (in instance) size() int { return 3 + len(in.suffix) + len(in.Data) + perInstance }

@@ -102,7 +102,7 @@ func (s *Store) read(c *column, fallback *scope, source Source, parts []batch.Ob
 				suffix = "\x00" // some agents leave out the .0
 			}
 			// A switch may show the same ports in each of its hundreds of VLANs.
-			if at, found := shared.find(suffix); found && shared.at(at).Value == value {
+			if at, found := shared.find(suffix); found && shared.value(at) == value {
 				value = Value{}
 			}
 			c.set(suffix, value, part.Time)

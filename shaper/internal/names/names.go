@@ -100,15 +100,28 @@ func (s *Store) View(h *batch.Header) (v View) {
 	return v
 }
 
-// Get returns an instance. A scalar's suffix is a zero.
-func (v *View) Get(object oid.OID, suffix oid.Suffix) (Value, bool) {
-	for _, s := range v.scopes {
-		if s == nil {
-			continue
+// Instances is one object's part of a View.
+type Instances struct {
+	columns [2]*column // as the view's scopes
+	time    int64
+}
+
+// Of returns an object's instances.
+func (v *View) Of(object oid.OID) Instances {
+	in := Instances{time: v.time}
+	for i, s := range v.scopes {
+		if s != nil {
+			in.columns[i] = s.columns[object]
 		}
-		c := s.columns[object]
+	}
+	return in
+}
+
+// Get returns an instance. A scalar's suffix is a zero.
+func (in *Instances) Get(suffix oid.Suffix) (Value, bool) {
+	for _, c := range in.columns {
 		if i, found := c.find(suffix); found {
-			return c.at(i).Value, v.time-c.read[i] < Lifetime
+			return c.value(i), in.time-c.read[i] < Lifetime
 		}
 	}
 	return Value{}, false

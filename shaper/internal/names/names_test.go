@@ -48,9 +48,10 @@ func flowAt(at int64) *batch.Header {
 
 // three returns the first three ports' names.
 func three(s *Store, h *batch.Header) string {
-	view, names := s.View(h), []string{"-", "-", "-"}
+	view := s.View(h)
+	instances, names := view.Of(ifName), []string{"-", "-", "-"}
 	for i := range names {
-		if v, known := view.Get(ifName, oid.Suffix([]byte{byte(i + 1)})); known {
+		if v, known := instances.Get(oid.Suffix([]byte{byte(i + 1)})); known {
 			names[i] = v.Data[1:]
 		}
 	}
