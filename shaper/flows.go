@@ -25,7 +25,8 @@ const (
 // flowWorker decodes a partition's flows.
 type flowWorker struct {
 	*partition
-	rows *bus.Reader // of the other worker
+	rows *bus.Reader   // of the other worker
+	busy chan struct{} // says that the decoder has come to need ticks
 
 	mu      sync.Mutex // held for a message, or a tick
 	decoder *flows.Decoder
@@ -50,16 +51,12 @@ func (p *partition) shapeFlows(rows *bus.Reader) {
 		return
 	}
 	defer reader.Close()
-	w := &flowWorker{partition: p, rows: rows, keeper: keeper{lease: p.lease, topic: "flows", log: p.tel.Noisy}}
+	w := &flowWorker{partition: p, rows: rows, keeper: newKeeper(p.lease, "flows", p.tel.Noisy), busy: make(chan struct{}, 1)}
 	if !w.load() {
 		return
 	}
 	var ticker sync.WaitGroup
-	ticker.Go(func() {
-		for pause(p.lease.Wanted, tickEvery) {
-			w.tick()
-		}
-	})
+	ticker.Go(w.tickWhileBusy)
 	defer func() {
 		ticker.Wait()
 		p.metrics.waiting.Sub(float64(w.waiting))
@@ -135,16 +132,37 @@ func (w *flowWorker) decode(m bus.Message, arrived int64) bool {
 	}
 	stored := w.finish(m.Sequence)
 	w.clock, w.clocked = w.decoder.Now(), time.Now()
+	if w.decoder.Busy() {
+		select {
+		case w.busy <- struct{}{}:
+		default:
+		}
+	}
 	return stored
 }
 
-func (w *flowWorker) tick() {
+// tickWhileBusy sleeps in a partition where nothing waits. At first, what was restored may.
+func (w *flowWorker) tickWhileBusy() {
+	for {
+		for pause(w.lease.Wanted, tickEvery) && w.tick() {
+		}
+		select {
+		case <-w.busy:
+		case <-w.lease.Wanted.Done():
+			return
+		}
+	}
+}
+
+// tick reports whether another must follow.
+func (w *flowWorker) tick() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.decoder.Busy() && w.begin() {
 		w.decoder.Tick(w.clock + int64(time.Since(w.clocked)))
 		w.finish(0)
 	}
+	return w.decoder.Busy()
 }
 
 // finish stores the records, and only then that their data no longer waits.

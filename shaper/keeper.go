@@ -15,24 +15,35 @@ import (
 // writesAtOnce lets the writes for many devices share the wait for the disk.
 const writesAtOnce = 16
 
+// knowledgeStore is where a partition's owner leaves things for the next.
+type knowledgeStore interface {
+	Load(ctx context.Context, topic string) (map[string][]byte, error)
+	Store(ctx context.Context, topic, key string, value []byte) error
+}
+
 // keeper keeps one topic of a partition's knowledge on the bus.
 type keeper struct {
-	lease *bus.Lease
-	topic string
-	log   *zap.Logger
+	store        knowledgeStore
+	wanted, held context.Context // as the lease's
+	topic        string
+	log          *zap.Logger
 	// unsaved has the latest value of each key that could not be stored yet.
 	unsaved map[string][]byte
 	failed  time.Time
 }
 
+func newKeeper(lease *bus.Lease, topic string, log *zap.Logger) keeper {
+	return keeper{store: lease, wanted: lease.Wanted, held: lease.Held, topic: topic, log: log}
+}
+
 // load waits out a bus that can't be reached. It reports false if ctx ended first.
 func (k *keeper) load(ctx context.Context) (map[string][]byte, bool) {
 	for {
-		values, err := k.lease.Load(ctx, k.topic)
+		values, err := k.store.Load(ctx, k.topic)
 		if err == nil {
 			return values, true
 		}
-		if k.lease.Wanted.Err() == nil {
+		if k.wanted.Err() == nil {
 			k.log.Error("can't read what is known of a partition's devices", zap.String("topic", k.topic), zap.Error(err))
 		}
 		if !pause(ctx, time.Second) {
@@ -52,11 +63,11 @@ func (k *keeper) save(changes map[string][]byte) bool {
 	}
 	keys := slices.Collect(maps.Keys(k.unsaved))
 	stored := make([]bool, len(keys))
-	writes, ctx := errgroup.WithContext(k.lease.Held)
+	writes, ctx := errgroup.WithContext(k.held)
 	writes.SetLimit(writesAtOnce)
 	for i, key := range keys {
 		writes.Go(func() error {
-			err := k.lease.Store(ctx, k.topic, key, k.unsaved[key])
+			err := k.store.Store(ctx, k.topic, key, k.unsaved[key])
 			stored[i] = err == nil
 			return err
 		})

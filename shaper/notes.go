@@ -24,7 +24,7 @@ const loadPatience = 10 * time.Second
 type known struct {
 	mu    sync.Mutex
 	store *names.Store // nil until there are annotations
-	// saving keeps two writes of one device in order.
+	// Whoever holds saving has the keeper, which keeps two writes of one device in order. While retrying, only retry has it.
 	saving   sync.Mutex
 	keeper   keeper
 	retrying bool
@@ -104,7 +104,6 @@ func (n *notes) annotate(s *batch.Shaped, blind bool) {
 }
 
 // saveNotes counts what a worker has done, stores what it has learned, and asks ingest for what it lacks.
-// Traps must not wait for this, so what fails is tried again later.
 func (p *partition) saveNotes(n *notes) {
 	if n == nil {
 		return
@@ -117,13 +116,10 @@ func (p *partition) saveNotes(n *notes) {
 	}
 	n.annotator.Added, n.annotator.Missed, n.refused = 0, 0, 0
 
-	n.saving.Lock()
-	defer n.saving.Unlock()
 	n.mu.Lock()
-	changes := n.store.Changes()
 	unread, resets := n.store.Unread()
 	n.mu.Unlock()
-	n.save(changes)
+	n.save()
 	for _, device := range unread {
 		r := batch.Reboot{Device: device, Seen: time.Now()}
 		value, _ := json.Marshal(r)                      // plain fields can't fail
@@ -132,19 +128,32 @@ func (p *partition) saveNotes(n *notes) {
 	p.metrics.reboots.Add(float64(resets))
 }
 
-// save goes on trying in the background: if a reboot were never stored, the next owner would use the old names. k.saving is held.
-func (k *known) save(changes map[string][]byte) {
-	if k.keeper.save(changes) || k.retrying {
-		return
+// save stores the changes before their batch is acknowledged: if a reboot were never stored, the next owner would use
+// the old names. But traps must not wait for a bus that fails, so after one failure that is left to the background.
+func (k *known) save() {
+	k.saving.Lock()
+	defer k.saving.Unlock()
+	if !k.retrying && !k.write() {
+		k.retrying = true
+		go k.retry()
 	}
-	k.retrying = true
-	go func() {
-		live := pause(k.keeper.lease.Wanted, time.Second)
-		k.saving.Lock()
-		defer k.saving.Unlock()
-		k.retrying = false
-		if live {
-			k.save(nil)
+}
+
+func (k *known) retry() {
+	for pause(k.keeper.wanted, time.Second) {
+		if k.write() {
+			k.saving.Lock()
+			k.retrying = false
+			k.saving.Unlock()
+			k.save() // what has changed meanwhile
+			return
 		}
-	}()
+	}
+}
+
+func (k *known) write() bool {
+	k.mu.Lock()
+	changes := k.store.Changes()
+	k.mu.Unlock()
+	return k.keeper.save(changes)
 }

@@ -88,7 +88,7 @@ func (s *Shaper) work(lease *bus.Lease) {
 	}
 	defer reader.Close()
 	p := &partition{Shaper: s, lease: lease}
-	p.known.keeper = keeper{lease: lease, topic: "names", log: s.tel.Noisy}
+	p.known.keeper = newKeeper(lease, "names", s.tel.Noisy)
 	var flows sync.WaitGroup
 	defer flows.Wait()
 	if s.bus.HasFlows() {
