@@ -29,7 +29,6 @@ type Encoder struct {
 	undo      []func() // each takes back a note that the collector was told something
 
 	reader batch.RowReader
-	shaped batch.Shaped
 
 	epoch, now time.Time
 	clock      time.Duration // since epoch
@@ -70,7 +69,7 @@ func (e *Encoder) Refresh() { e.lostBefore = e.clock + 1 }
 // Encode replaces out by the messages for a batch of rows. After an error,
 // which is ErrUnclaimed or says that the batch is malformed, nothing is to be sent.
 func (e *Encoder) Encode(out *Output, message []byte, now time.Time) error {
-	if err := out.read(&e.reader, &e.shaped, message); err != nil {
+	if err := out.read(&e.reader, message); err != nil {
 		return err
 	}
 	e.begin(out, now)

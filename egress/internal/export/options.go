@@ -111,13 +111,13 @@ type Output struct {
 }
 
 // read decodes a whole batch, so that a bad one is found before any of it is exported.
-func (out *Output) read(reader *batch.RowReader, next *batch.Shaped, message []byte) error {
+func (out *Output) read(reader *batch.RowReader, message []byte) error {
 	out.observations, out.rows = out.observations[:0], out.rows[:0]
 	for reader.Reset(message); ; {
 		// The rows are read into their place, and copied only while the memory for them grows.
 		start := len(out.rows)
-		next.Rows = out.rows[start:]
-		if !reader.Next(next) {
+		next := batch.Shaped{Rows: out.rows[start:]}
+		if !reader.Next(&next) {
 			return reader.Err()
 		}
 		if end := start + len(next.Rows); end <= cap(out.rows) {
@@ -126,6 +126,6 @@ func (out *Output) read(reader *batch.RowReader, next *batch.Shaped, message []b
 			out.rows = append(out.rows, next.Rows...)
 		}
 		next.Rows = slices.Clip(out.rows[start:])
-		out.observations = append(out.observations, *next)
+		out.observations = append(out.observations, next)
 	}
 }
