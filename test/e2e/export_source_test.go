@@ -203,19 +203,19 @@ func TestNfcapdFilesFlowsUnderTheirRouters(t *testing.T) {
 
 func TestWithoutThePrivilegeKeepSourceNamesTheCure(t *testing.T) {
 	t.Parallel()
-	const url, cure = "udp://127.0.0.1:4739", `keep_source needs the capability CAP_NET_RAW.*AmbientCapabilities.*setcap`
+	const url, cure = "udp://127.0.0.1:4739", ` needs the capability CAP_NET_RAW.*AmbientCapabilities.*setcap`
 	unprivileged := append(newTrapNamespace(t).wrapper(), testenv.Tool(t, "setpriv"), "--bounding-set=-net_raw,-net_admin")
 	for command, status := range map[string]int{"run": 1, "check": 0} {
 		p := harness.Launch(t, exec.Command(unprivileged[0], append(unprivileged[1:], harness.Binary(t), command,
 			"--community", trapCommunity, "--collector", url, "--keep-source", "--data-dir", t.TempDir())...))
 		testenv.Equal(t, p.Wait(), status)
-		p.Await(cure)
+		p.Await("--keep-source" + cure)
 	}
 	m := harness.Prepare(t, keptConfig(url, "keep_source: false"))
 	m.Restart(unprivileged...)
 	m.Write("mediator.yaml", keptConfig(url, "keep_source: true"))
 	m.Signal(syscall.SIGHUP)
-	if m.Await(cure); m.Exited() {
+	if m.Await("keep_source" + cure); m.Exited() {
 		t.Error("a refused reload ended the mediator")
 	}
 }
