@@ -199,3 +199,17 @@ func TestAReloadTurnsAnnotationsOnAndOff(t *testing.T) {
 		c.Await(1, func(r *collect.Record) bool { return r.Time.After(since) && namesOn(r) == step[1] })
 	}
 }
+
+// A quick restart goes on with the old schedule, in which the first poll for annotations could be an interval away.
+func TestAnnotationsThatARestartTurnsOnAreReadAtOnce(t *testing.T) {
+	t.Parallel()
+	agent, c := serveDevice(t, "127.0.0.1:0", deviceOf(namedPorts(longUp, "a"))), harness.Collect(t, "tcp://127.0.0.1:0")
+	text := exportTo(c.URL) + pollCredentials + "polling: {timeout: 20s, annotate_interval: 25m}\n" +
+		fmt.Sprintf("profiles: {mine: {interval: 200ms, objects: [ifTable]}}\ntargets: [{address: '%s', credential: v2c, profiles: [mine]}]\n", agent.Addr())
+	m := harness.Start(t, text)
+	m.AwaitMetric(1, "polls_total")
+	m.Stop()
+	m.Write("mediator.yaml", text+"annotate: [ifName]")
+	m.Restart()
+	c.Await(1, func(r *collect.Record) bool { return namesOn(r) == "1:ifName=a" })
+}

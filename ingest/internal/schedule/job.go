@@ -55,7 +55,8 @@ func (d *device) startJob(profile string, c config.Context) *job {
 	}
 	if profile == config.AnnotationProfile {
 		j.extra.first = make(chan struct{})
-		if early := j.slots.soon(time.Now(), len(d.settings.Config.Targets)+d.contextCount, annotationRoom); !d.handedOver && early.Before(j.next) {
+		// After a handover too, since the last owner may have had fewer targets or annotations.
+		if early := j.slots.soon(time.Now(), len(d.settings.Config.Targets)+d.contextCount, annotationRoom); early.Before(j.next) {
 			j.next = early
 		}
 	}
