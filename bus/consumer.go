@@ -27,6 +27,11 @@ type delivery struct {
 
 // receive returns the consumer's next message, or nil after silenceLimit.
 func (r *Reader) receive(ctx context.Context) (*delivery, error) {
+	if r.bus.config.Embedded() {
+		if m, keepsUp, err := r.follow(ctx); keepsUp {
+			return m, err
+		}
+	}
 	if r.messages == nil {
 		if err := r.consume(ctx); err != nil {
 			return nil, err

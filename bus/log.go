@@ -51,6 +51,7 @@ type history struct {
 	discarded uint64        // the last message that was counted as discarded; under the log's discarding
 	tallies   sync.Map      // of *tally, by Group
 	receipts  receipts
+	tail      tail       // of the embedded bus
 	reporting sync.Mutex // of gaps
 }
 

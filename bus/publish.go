@@ -63,6 +63,7 @@ func (b *Bus) publish(ctx context.Context, l *partitionLog, id string, message [
 		b.keepReceipt(ctx, l, r)
 	} else if !errors.Is(err, ErrFull) {
 		l.doubted.Store(true)
+		l.history.Load().tail.doubt()
 	}
 	return err
 }
@@ -94,10 +95,13 @@ func (b *Bus) store(ctx context.Context, l *partitionLog, id string, message []b
 		return r, fmt.Errorf("stream %s has taken over the subject of %s", ack.Stream, l.name)
 	}
 	r.sequence = ack.Sequence
-	if !ack.Duplicate {
-		return r, nil
+	if ack.Duplicate {
+		return r, b.findOriginal(ctx, l, r)
 	}
-	return r, b.findOriginal(ctx, l, r)
+	if b.server != nil {
+		l.history.Load().tail.add(r.sequence, message)
+	}
+	return r, nil
 }
 
 // findOriginal checks the claim that a message is a duplicate: the original must be there, or have been read.

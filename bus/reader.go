@@ -38,6 +38,7 @@ type Reader struct {
 	returned   time.Time // from Next
 	failing    time.Time // since when; zero while all is well
 
+	follower
 	progress
 }
 
@@ -52,7 +53,7 @@ func (l *Lease) ReadFlows(ctx context.Context) (*Reader, error) {
 
 func (l *Lease) read(ctx context.Context, group Group) (*Reader, error) {
 	b := l.bus
-	r := &Reader{bus: b, group: group, log: b.logs[group.stream()][l.Partition]}
+	r := &Reader{bus: b, group: group, log: b.logs[group.stream()][l.Partition], follower: newFollower()}
 	for err := r.resume(ctx); err != nil; err = r.resume(ctx) {
 		if !r.retry(ctx, err) {
 			return nil, ctx.Err()
@@ -178,6 +179,7 @@ func (r *Reader) SetAside(ctx context.Context, m Message, cause error) {
 // Close stores the cursor and stops reading.
 func (r *Reader) Close() {
 	r.dropConsumer()
+	r.history.tail.leave(r)
 	if err := r.save(context.Background()); err != nil {
 		r.bus.warn("could not store a cursor, so some messages will be read again", err)
 		// This node at least remembers it. If the bus is being restored, it may be all that shows so.

@@ -1,0 +1,133 @@
+package bus
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+)
+
+// tail holds the messages that the embedded bus has just stored, until this node's
+// readers have taken them. Nobody else writes to that bus, so a reader that keeps up
+// need not have JetStream send them back. One that falls behind gets a consumer.
+type tail struct {
+	mu sync.Mutex
+	// last is the stream's last message, or 0 if that is not known.
+	last     uint64
+	messages [][]byte // up to last
+	octets   int
+	readers  map[*Reader]uint64 // the last message that each has had
+}
+
+// add takes a copy of a message that JetStream has acknowledged.
+func (t *tail) add(sequence uint64, message []byte) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if sequence <= t.last {
+		return // a later one has overtaken it, which has sent the readers to JetStream
+	}
+	if sequence != t.last+1 || len(t.readers) == 0 {
+		t.messages, t.octets = nil, 0
+	}
+	t.last = sequence
+	if len(t.readers) > 0 {
+		t.messages, t.octets = append(t.messages, slices.Clone(message)), t.octets+len(message)
+	}
+	for t.octets > prefetchBytes {
+		t.dropFirst()
+	}
+	t.wake()
+}
+
+// doubt is for a message that may have been stored though it was not acknowledged.
+func (t *tail) doubt() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.last, t.messages, t.octets = 0, nil, 0
+	t.wake()
+}
+
+func (t *tail) wake() {
+	for r := range t.readers {
+		select {
+		case r.stored <- struct{}{}:
+		default:
+		}
+	}
+}
+
+func (t *tail) first() uint64 { return t.last + 1 - uint64(len(t.messages)) }
+
+func (t *tail) dropFirst() {
+	t.octets -= len(t.messages[0])
+	t.messages[0], t.messages = nil, t.messages[1:]
+}
+
+// take returns the message after a reader's last, if there is one yet. behind says that only JetStream has it.
+func (t *tail) take(r *Reader) (m *delivery, behind bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	had := r.last.sequence
+	behind = t.last == 0 || had+1 < t.first()
+	if !behind && had < t.last {
+		had++
+		m = &delivery{position{sequence: had}, t.messages[had-t.first()]}
+	}
+	if t.readers == nil {
+		t.readers = map[*Reader]uint64{}
+	}
+	t.readers[r] = had
+	t.release()
+	return m, behind
+}
+
+func (t *tail) leave(r *Reader) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.readers, r)
+	t.release()
+}
+
+// release drops what every reader has had.
+func (t *tail) release() {
+	slowest := t.last
+	for _, had := range t.readers {
+		slowest = min(slowest, had)
+	}
+	for len(t.messages) > 0 && t.first() <= slowest {
+		t.dropFirst()
+	}
+}
+
+// follow is receive for a reader that keeps up with the embedded bus. It reports whether this one does.
+func (r *Reader) follow(ctx context.Context) (m *delivery, keepsUp bool, err error) {
+	for r.silence.Reset(silenceLimit); ; {
+		m, behind := r.history.tail.take(r)
+		if behind {
+			return nil, false, nil
+		}
+		r.dropConsumer()
+		if m != nil {
+			return m, true, nil
+		}
+		select {
+		case <-r.stored:
+		case <-r.silence.C:
+			return nil, true, nil
+		case <-r.history.current.Done():
+			return nil, true, errNewHistory
+		case <-ctx.Done():
+			return nil, true, ctx.Err()
+		}
+	}
+}
+
+// follower is a Reader's part of following a tail.
+type follower struct {
+	stored  chan struct{} // says that the tail has changed
+	silence *time.Timer
+}
+
+func newFollower() follower {
+	return follower{stored: make(chan struct{}, 1), silence: time.NewTimer(silenceLimit)}
+}
