@@ -12,6 +12,7 @@ import (
 
 	"github.com/mibflow/mibflow"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/resources"
 	"github.com/mibflow/mibflow/internal/setup"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
@@ -36,7 +37,7 @@ the intake, after any stop delay, and delivers what was received.`,
 			// Without a handler SIGHUP ends the process, so there is one from the start.
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
-			go governMemory(cmd.Context())
+			go resources.Govern(cmd.Context())
 			s, err := o.setup()
 			if err != nil {
 				return err
