@@ -10,7 +10,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const batchSize = 64
+const (
+	batchSize    = 64
+	longestPause = 16 * time.Millisecond
+)
 
 // message is struct mmsghdr.
 type message struct {
@@ -30,9 +33,14 @@ type inbox struct {
 // Serve reads until Stop. After a read that found something, it pauses briefly
 // so that the next finds more: waking up costs more than handling a trap does.
 func (s *Socket) Serve(h Handler) error {
+	bell, err := newDoorbell(s.fd)
+	if err != nil {
+		return err
+	}
+	defer bell.close()
 	in := &inbox{data: make([]byte, batchSize*maxDatagram)}
-	// Even a burst of a million datagrams a second fills only half the buffer in this time.
-	pause := min(time.Duration(s.buffer)*time.Nanosecond, 10*time.Millisecond)
+	// Even a burst of half a million traps a second, which is more than we can read, fills only half the buffer in this time.
+	pause := min(time.Duration(s.buffer)*2*time.Nanosecond, longestPause)
 	var overflow uint32
 	for used, rounds := batchSize, 0; ; rounds++ {
 		stopped := s.stopped.Load()
@@ -55,7 +63,9 @@ func (s *Socket) Serve(h Handler) error {
 		case stopped != nil && (count < batchSize || now.Sub(*stopped) > drainLimit):
 			return nil
 		case count == 0:
-			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, -1) // the next read reports any fault
+			if err := bell.wait(); err != nil {
+				return err
+			}
 		case count < batchSize && !waiting:
 			time.Sleep(pause)
 		}
