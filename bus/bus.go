@@ -47,6 +47,7 @@ type Bus struct {
 	lossLines *rate.Limiter
 
 	server *embedded // nil on an external bus
+	disk   *disk     // nil where JetStream syncs each write
 	conn   *nats.Conn
 	js     jetstream.JetStream
 	logins logins
@@ -130,7 +131,7 @@ func (b *Bus) open(ctx, life context.Context) error {
 			return fmt.Errorf("verifying %s: %w", l.name, err)
 		}
 	}
-	return nil
+	return b.disk.syncAll()
 }
 
 func (b *Bus) allLogs() []*partitionLog {
@@ -152,6 +153,9 @@ func (b *Bus) Close() {
 	}
 	if b.server != nil {
 		b.server.stop()
+		if err := b.disk.syncAll(); err != nil {
+			b.warn("could not sync data_dir", err)
+		}
 		b.server = nil
 	}
 }

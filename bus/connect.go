@@ -32,7 +32,7 @@ func (b *Bus) connect() error {
 	}
 	if b.config.Embedded() {
 		var err error
-		if b.server, err = startEmbedded(b.dataDir, b.tel.Noisy, b.reportRepair, b.fail); err != nil {
+		if b.server, err = b.startEmbedded(); err != nil {
 			return err
 		}
 		options = append(options, nats.InProcessServer(b.server))

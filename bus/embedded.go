@@ -23,19 +23,24 @@ type embedded struct {
 	journal journal
 }
 
-func startEmbedded(dir string, log *zap.Logger, repaired func(salvage.Damage), fail func(error)) (*embedded, error) {
+// startEmbedded takes the lock on data_dir, and starts the server.
+func (b *Bus) startEmbedded() (*embedded, error) {
+	dir := b.dataDir
 	lock, err := lockDir(dir)
 	if err != nil {
 		return nil, err
 	}
-	e := &embedded{dir: dir, lock: lock, journal: journal{filepath.Join(dir, "receipts")}}
+	if b.disk == nil && ordersRenames(dir) {
+		b.disk = &disk{dir: dir, sync: (*os.File).Sync, fail: b.fail}
+	}
+	e := &embedded{dir: dir, lock: lock, journal: journal{dir: filepath.Join(dir, "receipts"), files: map[string]*os.File{}}}
 	if e.free() < 256<<10 {
 		lock.Close()
 		return nil, e.diskFull()
 	}
 	damage, err := salvage.Store(dir)
 	for _, d := range damage {
-		repaired(d)
+		b.reportRepair(d)
 	}
 	if err != nil {
 		lock.Close()
@@ -45,7 +50,7 @@ func startEmbedded(dir string, log *zap.Logger, repaired func(salvage.Damage), f
 		ServerName: "mediator", DontListen: true, NoSigs: true,
 		JetStream: true, StoreDir: dir, DisableJetStreamBanner: true,
 		// By default an acknowledged message may wait two minutes for the disk.
-		SyncAlways: true,
+		SyncAlways: b.disk == nil,
 		// The streams have their own limits, and room watches the disk.
 		JetStreamMaxStore: 1 << 60, JetStreamMaxMemory: 64 << 20,
 		MaxPending: 1 << 30,
@@ -55,7 +60,7 @@ func startEmbedded(dir string, log *zap.Logger, repaired func(salvage.Damage), f
 		return nil, fmt.Errorf("embedded bus: %w", err)
 	}
 	fatal := make(chan error, 1)
-	e.SetLogger(serverLog{log: log, fail: func(message string) {
+	e.SetLogger(serverLog{log: b.tel.Noisy, fail: func(message string) {
 		err := fmt.Errorf("embedded bus in %s: %s", dir, message)
 		if strings.Contains(message, syscall.ENOSPC.Error()) {
 			err = fmt.Errorf("%w; make room and start again, and nothing that was stored is lost", e.diskFull())
@@ -66,7 +71,7 @@ func startEmbedded(dir string, log *zap.Logger, repaired func(salvage.Damage), f
 		case fatal <- err:
 		default:
 		}
-		fail(err)
+		b.fail(err)
 	}}, false, false)
 	e.Start() // it returns once JetStream has recovered its streams
 	select {
@@ -103,6 +108,7 @@ func lockDir(dir string) (*os.File, error) {
 func (e *embedded) stop() {
 	e.Shutdown()
 	e.WaitForShutdown()
+	e.journal.close()
 	e.lock.Close()
 }
 

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 )
 
 // journal keeps the embedded bus's receipts across a restart, in a file for each
@@ -18,49 +19,72 @@ import (
 // A file is slots of slotSize octets, each ending in a CRC-32 of the rest. The
 // first holds the epoch, and the second the last message that was purged. Message
 // n has slot 2 + n % maxReceipts: its number in 8 octets, and its observations in 4.
-type journal struct{ dir string }
+type journal struct {
+	dir string
+
+	mu    sync.Mutex
+	files map[string]*os.File // by stream; to open one costs more than a write
+}
 
 const (
 	slotSize = 16
 	slotData = slotSize - 4
 )
 
-func (j journal) write(stream string, flag int, slots map[uint64][]byte) {
-	file, err := os.OpenFile(filepath.Join(j.dir, stream), os.O_WRONLY|flag, 0o600)
-	if err != nil {
-		return
+// open returns nil, which takes no writes, for a file that is not there. j.mu is held.
+func (j *journal) open(stream string, flag int) *os.File {
+	if file := j.files[stream]; file == nil || flag != 0 {
+		file.Close()
+		j.files[stream], _ = os.OpenFile(filepath.Join(j.dir, stream), os.O_WRONLY|flag, 0o600)
 	}
-	defer file.Close()
-	for number, data := range slots {
-		slot := append(data, make([]byte, slotData)...)[:slotData]
-		_, _ = file.WriteAt(binary.BigEndian.AppendUint32(slot, crc32.ChecksumIEEE(slot)), int64(number*slotSize))
-	}
+	return j.files[stream]
 }
 
-func slotsOf(receipts ...receipt) map[uint64][]byte {
-	slots := map[uint64][]byte{}
-	for _, r := range receipts {
-		slots[2+r.sequence%maxReceipts] = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(nil, r.sequence), uint32(r.observations))
-	}
-	return slots
+func writeSlot(file *os.File, number uint64, data []byte) {
+	var slot [slotSize]byte
+	copy(slot[:slotData], data)
+	binary.BigEndian.PutUint32(slot[slotData:], crc32.ChecksumIEEE(slot[:slotData]))
+	_, _ = file.WriteAt(slot[:], int64(number*slotSize))
 }
 
-func (j journal) add(stream string, r receipt) { j.write(stream, 0, slotsOf(r)) }
+func writeReceipt(file *os.File, r receipt) {
+	writeSlot(file, 2+r.sequence%maxReceipts, binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(nil, r.sequence), uint32(r.observations)))
+}
 
-func (j journal) trim(stream string, through uint64) {
-	j.write(stream, 0, map[uint64][]byte{1: binary.BigEndian.AppendUint64(nil, through)})
+func (j *journal) add(stream string, r receipt) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	writeReceipt(j.open(stream, 0), r)
+}
+
+func (j *journal) trim(stream string, through uint64) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	writeSlot(j.open(stream, 0), 1, binary.BigEndian.AppendUint64(nil, through))
 }
 
 // restart empties a stream's file, but for these receipts.
-func (j journal) restart(stream, epoch string, kept []receipt) {
+func (j *journal) restart(stream, epoch string, kept []receipt) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
 	_ = os.MkdirAll(j.dir, 0o700)
-	slots := slotsOf(kept...)
-	slots[0] = []byte(epoch)
-	j.write(stream, os.O_CREATE|os.O_TRUNC, slots)
+	file := j.open(stream, os.O_CREATE|os.O_TRUNC)
+	writeSlot(file, 0, []byte(epoch))
+	for _, r := range kept {
+		writeReceipt(file, r)
+	}
+}
+
+func (j *journal) close() {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for _, file := range j.files {
+		file.Close()
+	}
 }
 
 // read returns the receipts of what was not purged, in order, and none without the epoch.
-func (j journal) read(stream string) (epoch string, all []receipt) {
+func (j *journal) read(stream string) (epoch string, all []receipt) {
 	file, _ := os.ReadFile(filepath.Join(j.dir, stream))
 	var purged uint64
 	for at := 0; at+slotSize <= len(file); at += slotSize {

@@ -67,7 +67,7 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 		}
 	}
 	if _, err = b.stream(ctx, jetstream.StreamConfig{
-		Name: b.config.Name + "_aside", Subjects: []string{b.asideSubject()}, MaxBytes: asideBytes, Replicas: replicas,
+		Name: b.asideName(), Subjects: []string{b.asideSubject()}, MaxBytes: asideBytes, Replicas: replicas,
 	}); err != nil {
 		return err
 	}

@@ -132,6 +132,9 @@ func (b *Bus) CatchUp(ctx context.Context, stream Stream) {
 // replaced when its file rotates.
 func (r *Reader) CatchUp(ctx context.Context) bool {
 	h, at := r.handledIn()
+	if h.tail.endsBy(at) {
+		return true
+	}
 	state, err := r.bus.info(ctx, r.log, h)
 	if err != nil || state.Msgs == 0 {
 		return err == nil

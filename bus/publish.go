@@ -25,6 +25,15 @@ const countHeader = "Mediator-Count"
 // ErrFull it may or may not be stored: publish it again with the same id, and
 // it is stored once.
 func (b *Bus) Publish(ctx context.Context, stream Stream, partition int, id string, message []byte) error {
+	if err := b.Append(ctx, stream, partition, id, message); err != nil {
+		return err
+	}
+	return b.disk.syncStream(b.logs[stream][partition].name)
+}
+
+// Append is Publish without the wait for the embedded bus's disk. The batch outlives
+// the process at once, and is on the disk before any cursor or key that is written later.
+func (b *Bus) Append(ctx context.Context, stream Stream, partition int, id string, message []byte) error {
 	l := b.logs[stream][partition]
 	err := b.publish(ctx, l, id, message)
 	// The disk gets its room back only in whole blocks, which may take several rounds.
@@ -78,11 +87,13 @@ const codeDuplicateInProcess = 10158
 // store succeeds only if the acknowledgement shows where the message is.
 func (b *Bus) store(ctx context.Context, l *partitionLog, id string, message []byte) (receipt, error) {
 	r := receipt{id: hashID(id), observations: batch.Count(message)}
+	done := b.disk.writing(l.name)
 	ack, err := request(ctx, func(ctx context.Context) (*jetstream.PubAck, error) {
 		return b.js.PublishMsg(ctx, &nats.Msg{Subject: l.subject, Data: message, Header: nats.Header{
 			jetstream.MsgIDHeader: {id}, countHeader: {strconv.Itoa(r.observations)},
 		}})
 	})
+	done()
 	api, refused := errors.AsType[*jetstream.APIError](err)
 	switch {
 	case refused && strings.Contains(api.Description, "maximum bytes exceeded"):
@@ -138,4 +149,5 @@ func (b *Bus) keepReceipt(ctx context.Context, l *partitionLog, r receipt) {
 	}
 }
 
+func (b *Bus) asideName() string    { return b.config.Name + "_aside" }
 func (b *Bus) asideSubject() string { return b.config.Name + ".aside" }

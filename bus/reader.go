@@ -166,6 +166,7 @@ func (r *Reader) next(ctx context.Context) (*delivery, error) {
 // stream <bus.name>_aside. The caller goes on with the next one.
 func (r *Reader) SetAside(ctx context.Context, m Message, cause error) {
 	origin := fmt.Sprintf("%s/%d", r.log.name, m.Sequence-r.offset)
+	defer r.bus.disk.writing(r.bus.asideName())()
 	_, err := request(ctx, func(ctx context.Context) (*jetstream.PubAck, error) {
 		return r.bus.js.PublishMsg(ctx, &nats.Msg{Subject: r.bus.asideSubject(), Data: m.Data, Header: nats.Header{
 			jetstream.MsgIDHeader: {origin + "/" + r.history.epoch}, "Mediator-Origin": {origin}, "Mediator-Cause": {cause.Error()},

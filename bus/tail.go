@@ -47,6 +47,13 @@ func (t *tail) doubt() {
 	t.wake()
 }
 
+// endsBy reports whether the stream is known to have no message after this one.
+func (t *tail) endsBy(sequence uint64) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.last != 0 && t.last <= sequence
+}
+
 func (t *tail) wake() {
 	for r := range t.readers {
 		select {

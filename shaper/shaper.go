@@ -131,7 +131,7 @@ func (p *partition) publish(stream bus.Stream, sequence uint64, messages [][]byt
 		// The hash is there because a node with other MIBs may divide the same input differently.
 		id := fmt.Sprintf("%d.%d.%x", sequence, i, xxhash.Sum64(message))
 		for {
-			err := p.bus.Publish(p.lease.Held, stream, p.lease.Partition, id, message)
+			err := p.bus.Append(p.lease.Held, stream, p.lease.Partition, id, message)
 			if err == nil {
 				break
 			}

@@ -15,6 +15,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 
 	"github.com/minio/highwayhash"
@@ -30,15 +31,14 @@ type Damage struct {
 // Store repairs every stream in a server's store_dir, which no server may be using.
 // It returns what it has repaired even if it then fails.
 func Store(dir string) (all []Damage, err error) {
-	streams := filepath.Join(dir, "jetstream", "$G", "streams")
-	entries, err := os.ReadDir(streams)
+	entries, err := os.ReadDir(streamsFolder(dir))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
 	var buffer bytes.Buffer
 	for _, entry := range entries {
 		if entry.IsDir() && !strings.HasPrefix(entry.Name(), ".") {
-			found, failed := stream(filepath.Join(streams, entry.Name()), &buffer)
+			found, failed := stream(entry.Name(), BlockFolder(dir, entry.Name()), &buffer)
 			all, err = append(all, found...), errors.Join(err, failed)
 		}
 	}
@@ -51,19 +51,15 @@ func keyed(key string) hash.Hash64 {
 	return h
 }
 
-func stream(dir string, buffer *bytes.Buffer) (all []Damage, err error) {
-	name, messages := filepath.Base(dir), filepath.Join(dir, "msgs")
-	entries, err := os.ReadDir(messages)
+func stream(name, messages string, buffer *bytes.Buffer) (all []Damage, err error) {
+	dir := filepath.Dir(messages)
+	blocks, err := Blocks(messages)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	for _, entry := range entries {
-		number, isBlock := strings.CutSuffix(entry.Name(), ".blk")
-		if !isBlock {
-			continue
-		}
-		path := filepath.Join(messages, entry.Name())
-		removed, err := block(path, keyed(name+"-"+number), buffer)
+	for _, number := range blocks {
+		path := BlockPath(messages, number)
+		removed, err := block(path, keyed(name+"-"+strconv.Itoa(number)), buffer)
 		if err != nil {
 			return all, err
 		} else if removed > 0 {

@@ -41,6 +41,7 @@ type Bus interface {
 	Partitions() int
 	Partition(device netip.Addr) int
 	Publish(ctx context.Context, stream bus.Stream, partition int, id string, message []byte) error
+	Append(ctx context.Context, stream bus.Stream, partition int, id string, message []byte) error
 	Fill(ctx context.Context, stream bus.Stream, partition int) (float64, error)
 	Room(stream bus.Stream) int64
 }

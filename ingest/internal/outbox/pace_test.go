@@ -3,6 +3,8 @@ package outbox
 import (
 	"testing"
 	"time"
+
+	"github.com/mibflow/mibflow/internal/batch"
 )
 
 func TestBatchesGrowWithTheLoadAndShrinkAfterIt(t *testing.T) {
@@ -12,7 +14,7 @@ func TestBatchesGrowWithTheLoadAndShrinkAfterIt(t *testing.T) {
 	for _, step := range []struct {
 		rate int
 		want time.Duration
-	}{{1000, leastLinger}, {3000, 2 * leastLinger}, {200_000, mostLinger}, {1000, leastLinger}} {
+	}{{1000, leastLinger}, {2 * calmRate, 2 * leastLinger}, {200_000, mostLinger}, {1000, leastLinger}} {
 		p.arrivals.Add(int64(step.rate) * due.Sub(now).Milliseconds() / 1000)
 		now = due
 		if due = p.next(now); due.Sub(now) != step.want {
@@ -21,5 +23,35 @@ func TestBatchesGrowWithTheLoadAndShrinkAfterIt(t *testing.T) {
 		if other := p.next(now.Add(time.Millisecond)); !other.Equal(due) {
 			t.Errorf("another partition goes %s later", other.Sub(due))
 		}
+	}
+}
+
+func TestAQuietPartitionJoinsOnlyAShortRound(t *testing.T) {
+	var p pace
+	now := time.Unix(1700000000, 0)
+	if p.join(now).After(now) {
+		t.Error("the first trap waits")
+	}
+	due := p.next(now)
+	if got := p.join(now.Add(time.Millisecond)); !got.Equal(due) {
+		t.Errorf("it goes %s before the others", due.Sub(got))
+	}
+	p.arrivals.Add(100_000)
+	if p.next(due); p.join(due).After(due) {
+		t.Error("it waits for another partition's storm")
+	}
+}
+
+func TestOnlyAnInformWaitsForTheDisk(t *testing.T) {
+	r := newStormRig()
+	r.traps(1, 1, 10)
+	r.AddParts([]batch.Observation{*observation(batch.Poll, 1, 10)}, func(error) {})
+	if r.flush(); r.synced != 0 || r.stored[device(1)] != 2 {
+		t.Errorf("%d of a trap and a poll were stored, with %d syncs", r.stored[device(1)], r.synced)
+	}
+	syncedFirst := false
+	r.Notify(observation(batch.Notification, 1, 10), func(error) { syncedFirst = r.synced == 1 })
+	if r.flush(); !syncedFirst {
+		t.Error("an inform was answered before it was on the disk")
 	}
 }

@@ -30,7 +30,8 @@ type pending struct {
 	message []byte
 	counts  [batch.Kinds]int
 	urgent  bool
-	parts   int // observations, and the later parts of divided ones
+	informs bool // their senders are told that they are safe, so they wait for the disk
+	parts   int  // observations, and the later parts of divided ones
 	waiters []waiter
 }
 
@@ -48,6 +49,7 @@ func (p *pending) append(obs *batch.Observation, stored func(error)) int {
 	}
 	if stored != nil {
 		p.waiters = append(p.waiters, waiter{p.parts, stored})
+		p.informs = p.informs || obs.Kind == batch.Notification
 	}
 	p.parts++
 	return len(p.message) - before

@@ -28,17 +28,18 @@ func (o *Outbox) Close() { close(o.closing) }
 func (o *Outbox) serve(ctx context.Context, partition int) {
 	defer o.Flush(ctx, partition)
 	for q := o.queues[partition]; ; {
+		due := o.pace.next
 		if !o.storeNext(ctx, partition) {
 			select {
 			case <-q.wake:
-				continue
+				due = o.pace.join
 			case <-o.closing:
 				return
 			}
 		}
-		if next := o.pace.next(time.Now()); !q.pressed() {
+		if wait := time.Until(due(time.Now())); wait > 0 && !q.pressed() {
 			select {
-			case <-time.After(time.Until(next)):
+			case <-time.After(wait):
 			case <-q.hurry:
 			case <-o.closing:
 				return
@@ -77,8 +78,12 @@ func (o *Outbox) storeNext(ctx context.Context, partition int) bool {
 
 // publish waits out a bus that can't be reached, but not one that is full.
 func (o *Outbox) publish(ctx context.Context, partition int, id string, p *pending) error {
+	store := o.bus.Append
+	if p.informs {
+		store = o.bus.Publish
+	}
 	for {
-		err := o.bus.Publish(ctx, o.stream, partition, id, p.message)
+		err := store(ctx, o.stream, partition, id, p.message)
 		if err == nil || errors.Is(err, bus.ErrFull) || ctx.Err() != nil {
 			return err
 		}

@@ -21,8 +21,8 @@ const testRoom = 2 << 20
 // stormRig is an outbox, and a bus of one partition that only the test drains.
 type stormRig struct {
 	*Outbox
-	used, readings int
-	stored, shed   map[netip.Addr]int
+	used, readings, synced int
+	stored, shed           map[netip.Addr]int
 }
 
 func newStormRig() *stormRig {
@@ -42,7 +42,12 @@ func (r *stormRig) Fill(context.Context, bus.Stream, int) (float64, error) {
 	return float64(r.used) / testRoom, nil
 }
 
-func (r *stormRig) Publish(_ context.Context, _ bus.Stream, _ int, _ string, message []byte) error {
+func (r *stormRig) Publish(ctx context.Context, stream bus.Stream, partition int, id string, message []byte) error {
+	r.synced++
+	return r.Append(ctx, stream, partition, id, message)
+}
+
+func (r *stormRig) Append(_ context.Context, _ bus.Stream, _ int, _ string, message []byte) error {
 	if r.used+len(message) > testRoom {
 		return bus.ErrFull
 	}

@@ -74,6 +74,10 @@ type fakeBus struct {
 	see    func(message []byte)
 }
 
+func (b *fakeBus) Append(ctx context.Context, stream bus.Stream, partition int, id string, message []byte) error {
+	return b.Publish(ctx, stream, partition, id, message)
+}
+
 func (b *fakeBus) Publish(_ context.Context, _ bus.Stream, _ int, _ string, message []byte) error {
 	b.see(message)
 	return b.answer

@@ -1,0 +1,189 @@
+package bus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mibflow/mibflow/bus/internal/salvage"
+)
+
+// disk syncs the embedded bus's files, in place of JetStream, which can only sync every
+// write or none. A sync costs more than the rest of a write, and few writes need their own:
+//
+//   - A message is in the kernel once it is acknowledged, so it outlives the process.
+//   - Publish syncs its stream, for whoever is told that the message is safe.
+//   - A key says how far work has got, so every stream is synced before one is written.
+//     Cursors are keys, and are written every two seconds.
+//
+// A nil disk is one that JetStream syncs.
+type disk struct {
+	dir     string
+	sync    func(*os.File) error
+	fail    func(error)
+	streams sync.Map // of *streamFiles, by name
+}
+
+// streamFiles is how much of a stream has been synced.
+type streamFiles struct {
+	begun, ended, synced atomic.Uint64 // writes
+
+	mu    sync.Mutex // held for a sync
+	block int        // the last that there was at the last sync
+	err   error      // a failed sync may have thrown its data away, so no later one counts
+}
+
+func (d *disk) files(stream string) *streamFiles {
+	f, known := d.streams.Load(stream)
+	if !known {
+		f, _ = d.streams.LoadOrStore(stream, &streamFiles{})
+	}
+	return f.(*streamFiles)
+}
+
+// writing notes a write to a stream. done must follow its acknowledgement.
+func (d *disk) writing(stream string) (done func()) {
+	if d == nil {
+		return func() {}
+	}
+	f := d.files(stream)
+	f.begun.Add(1)
+	return func() { f.ended.Add(1) }
+}
+
+// syncStream returns once all that anyone can have read from a stream is on the disk.
+func (d *disk) syncStream(stream string) error {
+	if d == nil {
+		return nil
+	}
+	f := d.files(stream)
+	wanted := f.begun.Load()
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.err != nil || f.synced.Load() >= wanted {
+		return f.err
+	}
+	// While a write is under way, the count can't say which ones have ended.
+	ended, begun := f.ended.Load(), f.begun.Load()
+	if err := d.syncBlocks(stream, f); err != nil {
+		f.err = fmt.Errorf("embedded bus in %s: syncing %s: %w", d.dir, stream, err)
+		d.fail(f.err)
+	} else if ended == begun {
+		f.synced.Store(ended)
+	}
+	return f.err
+}
+
+func (d *disk) syncBlocks(stream string, f *streamFiles) error {
+	folder := salvage.BlockFolder(d.dir, stream)
+	blocks, err := salvage.Blocks(folder)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil // a purge is replacing the folder, so nothing in it is needed
+	}
+	last := f.block
+	for _, block := range blocks {
+		if block >= f.block {
+			last, err = block, errors.Join(err, d.syncPath(salvage.BlockPath(folder, block)))
+		}
+	}
+	if last != f.block {
+		f.block, err = last, errors.Join(err, d.syncPath(folder))
+	}
+	return err
+}
+
+func (d *disk) syncPath(path string) error {
+	file, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil // it was purged meanwhile
+	} else if err != nil {
+		return err
+	}
+	defer file.Close()
+	return d.sync(file)
+}
+
+// syncAll is for a store whose streams were just made, or that a killed process left, or that is closed.
+func (d *disk) syncAll() error {
+	if d == nil {
+		return nil
+	}
+	return filepath.WalkDir(d.dir, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || !entry.IsDir() && !entry.Type().IsRegular() {
+			return nil // JetStream has removed it meanwhile, or it is not JetStream's
+		}
+		return d.syncPath(path)
+	})
+}
+
+// syncMessages syncs the streams that hold batches.
+func (b *Bus) syncMessages() error {
+	if b.disk == nil {
+		return nil
+	}
+	var all errgroup.Group
+	for _, l := range b.allLogs() {
+		if f := b.disk.files(l.name); f.synced.Load() < f.begun.Load() {
+			all.Go(func() error { return b.disk.syncStream(l.name) })
+		}
+	}
+	return errors.Join(b.disk.syncStream(b.asideName()), all.Wait())
+}
+
+// syncedBucket has a key on the disk once it is written, and no sooner than the messages before it.
+type syncedBucket struct {
+	jetstream.KeyValue
+	bus *Bus
+}
+
+func (b *Bus) synced(bucket jetstream.KeyValue) jetstream.KeyValue {
+	if b.disk == nil || bucket == nil {
+		return bucket
+	}
+	return syncedBucket{bucket, b}
+}
+
+func (s syncedBucket) write(do func() (uint64, error)) (revision uint64, err error) {
+	if revision, err = s.writeUnsynced(do); err != nil {
+		return 0, err
+	}
+	return revision, s.bus.disk.syncStream(bucketStream(s.Bucket()))
+}
+
+func (s syncedBucket) writeUnsynced(do func() (uint64, error)) (revision uint64, err error) {
+	if err := s.bus.syncMessages(); err != nil {
+		return 0, err
+	}
+	defer s.bus.disk.writing(bucketStream(s.Bucket()))()
+	return do()
+}
+
+func (s syncedBucket) Put(ctx context.Context, key string, value []byte) (uint64, error) {
+	write := s.write
+	if strings.HasPrefix(key, cursorPrefix) { // one that is lost costs only duplicates, and the extent that a purge needs syncs it
+		write = s.writeUnsynced
+	}
+	return write(func() (uint64, error) { return s.KeyValue.Put(ctx, key, value) })
+}
+
+func (s syncedBucket) Create(ctx context.Context, key string, value []byte, options ...jetstream.KVCreateOpt) (uint64, error) {
+	return s.write(func() (uint64, error) { return s.KeyValue.Create(ctx, key, value, options...) })
+}
+
+func (s syncedBucket) Update(ctx context.Context, key string, value []byte, revision uint64) (uint64, error) {
+	return s.write(func() (uint64, error) { return s.KeyValue.Update(ctx, key, value, revision) })
+}
+
+func (s syncedBucket) Delete(ctx context.Context, key string, options ...jetstream.KVDeleteOpt) error {
+	_, err := s.write(func() (uint64, error) { return 0, s.KeyValue.Delete(ctx, key, options...) })
+	return err
+}

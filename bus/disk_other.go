@@ -1,0 +1,5 @@
+//go:build !linux
+
+package bus
+
+func ordersRenames(string) bool { return false }

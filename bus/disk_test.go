@@ -1,0 +1,154 @@
+package bus
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+
+	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/telemetry"
+)
+
+// platter notes how much of each file has been synced.
+type platter struct {
+	mu    sync.Mutex
+	sizes map[string]int64
+	syncs int
+	err   error
+}
+
+func (p *platter) sync(file *os.File) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	info, err := file.Stat()
+	if err == nil && p.err == nil {
+		p.sizes[file.Name()] = info.Size()
+		p.syncs++
+	}
+	return errors.Join(err, p.err)
+}
+
+// openOnPlatter defers syncs, whatever the file system.
+func openOnPlatter(t *testing.T, c *config.Config) (*Bus, *platter) {
+	b, p := New(c, telemetry.New(zap.NewNop())), &platter{sizes: map[string]int64{}}
+	b.disk = &disk{dir: c.DataDir, sync: p.sync, fail: b.fail}
+	must(t, b.Open(t.Context()))
+	t.Cleanup(b.Close)
+	return b, p
+}
+
+// cutPower opens a copy of data_dir whose blocks have only what was synced. With
+// keysWritten, the kernel has written back those of the buckets all the same.
+func (p *platter) cutPower(t *testing.T, c config.Config, keysWritten bool) *Bus {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	from := c.DataDir
+	c.DataDir = t.TempDir()
+	must(t, filepath.WalkDir(from, func(path string, entry fs.DirEntry, err error) error {
+		to := filepath.Join(c.DataDir, strings.TrimPrefix(path, from))
+		if err != nil || entry.IsDir() {
+			return os.MkdirAll(to, 0o700)
+		}
+		data, _ := os.ReadFile(path)
+		if filepath.Ext(path) == ".blk" && (!keysWritten || !strings.Contains(path, bucketStream(""))) {
+			data = data[:min(int64(len(data)), p.sizes[path])]
+		}
+		return os.WriteFile(to, data, 0o600)
+	}))
+	return open(t, &c)
+}
+
+func stored(t *testing.T, b *Bus, stream Stream) int {
+	l := b.logs[stream][0]
+	state, err := b.info(t.Context(), l, l.history.Load())
+	must(t, err)
+	return int(state.Msgs)
+}
+
+func TestWhatWasPublishedOutlivesALossOfPower(t *testing.T) {
+	c := embeddedConfig(t)
+	c.Bus.MaxBytes = 64 << 20
+	b, p := openOnPlatter(t, c)
+	const appended = 20 // which fill more than a block
+	opened := p.syncs
+	for id := range appended {
+		must(t, b.Append(t.Context(), Raw, 0, string(rune('a'+id)), message(id, 500_000)))
+	}
+	if p.syncs != opened || stored(t, p.cutPower(t, *c, false), Raw) != 0 {
+		t.Errorf("Append waited for the disk %d times", p.syncs-opened)
+	}
+	must(t, publish(t, b, Raw, 100, 10))
+	if got := stored(t, p.cutPower(t, *c, false), Raw); got != appended+1 {
+		t.Errorf("%d messages are left", got)
+	}
+}
+
+func TestARepeatOfWhatWasOnlyAppendedIsSynced(t *testing.T) {
+	c := embeddedConfig(t)
+	b, p := openOnPlatter(t, c)
+	must(t, b.Append(t.Context(), Raw, 0, "1", message(1, 10)))
+	must(t, publish(t, b, Raw, 1, 10))
+	if got := stored(t, p.cutPower(t, *c, false), Raw); got != 1 {
+		t.Errorf("%d messages are left", got)
+	}
+}
+
+func TestACursorNeverReachesTheDiskBeforeTheWorkThatItPasses(t *testing.T) {
+	c := embeddedConfig(t)
+	b, p := openOnPlatter(t, c)
+	r := reader(t, b, Shaper)
+	must(t, publish(t, b, Raw, 1, 10))
+	must(t, b.Append(t.Context(), Rows, 0, "1", message(1, 10)))
+	take(t, r, true)
+	must(t, r.save(t.Context()))
+	after := p.cutPower(t, *c, true)
+	l := after.logs[Raw][0]
+	if at := after.cursors.get(l, l.history.Load(), Shaper); at.Sequence != 1 || stored(t, after, Rows) != 1 {
+		t.Errorf("the cursor is %+v, and %d messages of rows are left", at, stored(t, after, Rows))
+	}
+}
+
+func TestAKeyIsOnTheDiskWithTheMessagesBeforeIt(t *testing.T) {
+	for name, write := range map[string]func(*Bus) error{
+		"put": func(b *Bus) error { return b.Remember(t.Context(), "mark.1", []byte("new")) },
+		"create": func(b *Bus) error {
+			return b.Revise(t.Context(), "mark.1", func([]byte) []byte { return []byte("new") })
+		},
+		"update": func(b *Bus) error {
+			return b.Revise(t.Context(), "mark.1", func([]byte) []byte { return []byte("new") })
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := embeddedConfig(t)
+			b, p := openOnPlatter(t, c)
+			if name == "update" {
+				must(t, b.Remember(t.Context(), "mark.1", []byte("old")))
+			}
+			must(t, b.Append(t.Context(), Raw, 0, "1", message(1, 10)))
+			must(t, write(b))
+			after := p.cutPower(t, *c, false)
+			if value, err := after.Recall(t.Context(), "mark.1"); err != nil || string(value) != "new" || stored(t, after, Raw) != 1 {
+				t.Errorf("the key is %q (%v), and %d messages are left", value, err, stored(t, after, Raw))
+			}
+		})
+	}
+}
+
+func TestAFailedSyncStopsTheBus(t *testing.T) {
+	b, p := openOnPlatter(t, embeddedConfig(t))
+	for _, p.err = range []error{syscall.EIO, nil} { // the kernel tells of it only once
+		if err := publish(t, b, Raw, 1, 10); !errors.Is(err, syscall.EIO) {
+			t.Errorf("Publish gave %v", err)
+		}
+	}
+	if err := b.Remember(t.Context(), "mark.1", nil); !errors.Is(err, syscall.EIO) || !errors.Is(<-b.Failed(), syscall.EIO) {
+		t.Errorf("Remember gave %v", err)
+	}
+}
