@@ -143,6 +143,18 @@ func TestAnnotatingAllocatesNothing(t *testing.T) {
 	}
 }
 
+func TestEachFlowOfADatagramCountsItsOwnValues(t *testing.T) {
+	decode, n := annotatedFlows(t)
+	counted := func() [2]int {
+		n.annotator.Added, n.annotator.Missed = 0, 0
+		decode()
+		return [2]int{n.annotator.Added, n.annotator.Missed}
+	}
+	testenv.Equal(t, counted(), [2]int{3 * netflow.PerDatagram, 0})
+	n.store = names.New(namesOctets)
+	testenv.Equal(t, counted(), [2]int{0, 3 * netflow.PerDatagram})
+}
+
 func BenchmarkAnnotatedTraps(b *testing.B) {
 	shape, _ := annotatedTraps(b)
 	for b.Loop() {

@@ -186,6 +186,7 @@ func TestReadingAllocatesNothing(t *testing.T) {
 
 func FuzzObservations(f *testing.F) {
 	f.Add(fixture(f, "observations.v1"))
+	f.Add(fixture(f, "observations.v2"))
 	f.Fuzz(func(t *testing.T, message []byte) {
 		list, err := decodeObservations(message)
 		if err != nil || len(list) == 0 {
@@ -199,6 +200,7 @@ func FuzzObservations(f *testing.F) {
 
 func FuzzRows(f *testing.F) {
 	f.Add(fixture(f, "rows.v1"))
+	f.Add(fixture(f, "rows.v2"))
 	f.Fuzz(func(t *testing.T, message []byte) {
 		list, err := decodeRows(message)
 		if err != nil || len(list) == 0 {

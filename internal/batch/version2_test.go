@@ -57,3 +57,19 @@ func TestRowsThatPointOutsideTheirRecordAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestAFlowsValuesAreFoundOnBothSidesOfAVariableLength(t *testing.T) {
+	fields := []ipfix.Field{{Element: 1, Length: 2}, {Element: 2}, {Element: 3, Length: 1}, {Element: 82, Length: ipfix.Variable}, {Element: 10, Length: 2}}
+	row := Row{Shape: NewFlowShape(FlowShape{Templates: []ipfix.Template{{Fields: fields}}}), Data: "abc\xff\x00\x02defg"}
+	for position, want := range []string{"ab", "", "c", "de", "fg"} {
+		if _, value := row.Value(position); value != want {
+			t.Errorf("field %d is %q, want %q", position, value, want)
+		}
+	}
+	longer := row.Data + "h"
+	for size := range len(longer) + 1 {
+		if got := row.Shape.holds(longer[:size]); got != (size == len(row.Data)) {
+			t.Errorf("%d octets are one record: %t", size, got)
+		}
+	}
+}
