@@ -93,7 +93,7 @@ func TestCheckSaysWhatACollectorGets(t *testing.T) {
 		"--for goflow2 --flows 2055":                               "may fall behind",
 		"--for splunk":                                             "!nfdump",
 		"--for logstash --form row":                                "!can't read the row form",
-		"--labels":                                                 "!applies only to form: mapped",
+		"--labels":                                                 "!applies only to --form mapped",
 	} {
 		out, ok := mediatorSays(t, slices.Concat(flags, strings.Fields(more))...)
 		if want, refused := strings.CutPrefix(want, "!"); ok == refused || !strings.Contains(out, want) {
