@@ -217,6 +217,7 @@ func (d *decoder) secret(n *yaml.Node, v reflect.Value, path string, fromFile bo
 		v.Set(reflect.ValueOf(d.secretFile(file, path)))
 	} else {
 		d.decode(n, v, path, "")
+		d.doubtPasted(n, path)
 	}
 	d.source.secrets = append(d.source.secrets, v.Interface().(Secret))
 }

@@ -70,6 +70,7 @@ type stumble struct {
 var (
 	curlyQuotes = stumble{regexp.MustCompile(`[“”‘’]`), `"`, "this line has curly quotes, as text from a word processor often does: type straight ones"}
 	oddSpaces   = stumble{regexp.MustCompile(`[\x{a0}\x{2000}-\x{200b}\x{202f}\x{3000}]+`), " ", noBreakSpace}
+	lookalikes  = []stumble{curlyQuotes, oddSpaces}
 )
 
 var stumbles = []stumble{
@@ -137,10 +138,21 @@ func (s *source) notePasted(file, text string) {
 	for line := range strings.Lines(text) {
 		number++
 		line, _, _ = strings.Cut(line, " #")
-		for _, kind := range []stumble{curlyQuotes, oddSpaces} {
+		for _, kind := range lookalikes {
 			if kind.pattern.MatchString(line) {
 				s.pasted[fileLine{file, number}] = kind.cause
 			}
+		}
+	}
+}
+
+// doubtPasted warns of a secret that has such characters and no quotes, since it is valid and most likely wrong.
+func (d *decoder) doubtPasted(n *yaml.Node, path string) {
+	for _, kind := range lookalikes {
+		if n.Style == 0 && kind.pattern.MatchString(n.Value) {
+			warning := d.source.locate(path)
+			warning.Message = kind.cause + ". If the secret has that character, put it in straight quotes"
+			d.Warnings = append(d.Warnings, warning)
 		}
 	}
 }

@@ -38,3 +38,13 @@ func TestAMistakeOnALineWithPastedCharactersNamesThem(t *testing.T) {
 		testenv.Contains(t, fmt.Sprint(err), want)
 	}
 }
+
+// A wrong community is answered with silence, so nothing else would show it.
+func TestASecretWithPastedCharactersIsKeptWithAWarning(t *testing.T) {
+	for written, want := range map[string]string{"“hush”": "curly quotes", "hush\u00a0": "no-break space"} {
+		c := valid(t, "credentials:\n  a:\n    community: "+written+"\n")
+		testenv.Equal(t, c.Credentials["a"].Community.Reveal(), written)
+		testenv.Contains(t, fmt.Sprint(c.Warnings), ":3: credentials.a.community", want)
+	}
+	testenv.Equal(t, len(valid(t, `credentials: {a: {community: "“hush”"}}`).Warnings), 0)
+}
