@@ -106,6 +106,7 @@ func sendFlows(b *testing.B, at *site, to netip.AddrPort, rate float64, lasting 
 	load := netflow.Load{
 		Exporter: netflow.Exporter{Version: netflow.V9, Ports: at.ports, Boot: simulate.Booted()},
 		To:       to, From: at.addresses, Rate: rate, Count: int(rate * lasting.Seconds()),
+		Burst: min(int(rate/1000/netflow.PerDatagram), 48), // a millisecond's worth
 	}
 	before, began := own(), time.Now()
 	sent, err := load.Run(b.Context())

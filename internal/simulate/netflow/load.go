@@ -1,6 +1,7 @@
 package netflow
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"net/netip"
@@ -16,6 +17,8 @@ type Load struct {
 	From     []netip.Addr // one router each; the system chooses for a zero one
 	Rate     float64      // flows a second; 0 is as fast as they go
 	Count    int          // 0 is until ctx ends
+	// Burst is how many datagrams a router sends in its turn, from 1 to 48. 0 is 1.
+	Burst int
 }
 
 // Run returns how many flows it has sent.
@@ -37,16 +40,16 @@ func (l *Load) Run(ctx context.Context) (sent int, err error) {
 	if l.Rate > 0 { // a slow stream still sends ten times a second
 		flows = min(max(int(l.Rate/10), 1), flows)
 	}
-	var datagram []byte
+	var data []byte
 	for turn, start := 0, time.Now(); ctx.Err() == nil && (l.Count == 0 || sent < l.Count); turn = (turn + 1) % len(routers) {
+		wanted := flows * max(l.Burst, 1)
 		if l.Count > 0 {
-			flows = min(flows, l.Count-sent)
+			wanted = min(wanted, l.Count-sent)
 		}
-		datagram = routers[turn].Append(datagram[:0], flows, time.Now())
-		if _, err := sockets[turn].WriteToUDPAddrPort(datagram, l.To); err != nil {
+		if data, err = l.sendTurn(&routers[turn], sockets[turn], data, wanted, flows); err != nil {
 			return sent, err
 		}
-		sent += flows
+		sent += wanted
 		if early := time.Duration(float64(sent)/max(l.Rate, 1e-9)*1e9) - time.Since(start); l.Rate > 0 && early > time.Millisecond && sent != l.Count {
 			select {
 			case <-ctx.Done():
@@ -55,4 +58,20 @@ func (l *Load) Run(ctx context.Context) (sent int, err error) {
 		}
 	}
 	return sent, nil
+}
+
+// sendTurn sends a router's flows, so many to a datagram. It returns its buffer for the next.
+func (l *Load) sendTurn(router *Exporter, socket *net.UDPConn, buffer []byte, flows, each int) ([]byte, error) {
+	// Only the first datagram may have a template, so the others are of one size, but for the last.
+	now := time.Now()
+	buffer = router.Append(buffer[:0], min(flows, each), now)
+	if _, err := socket.WriteToUDPAddrPort(buffer, l.To); err != nil || flows <= each {
+		return buffer, err
+	}
+	buffer, size := buffer[:0], 0
+	for left := flows - each; left > 0; left -= each {
+		buffer = router.Append(buffer, min(left, each), now)
+		size = cmp.Or(size, len(buffer))
+	}
+	return buffer, writeSegments(socket, buffer, size, l.To)
 }
