@@ -49,6 +49,7 @@ type session struct {
 	next    ipfix.Header // of the message that would follow the last one written
 
 	flowTurn     chan struct{} // held for a batch of flows
+	flowOutput   export.Output // goes with flowTurn; a pool would lose it at each of a flood's many collections
 	busy, lookUp chan struct{} // wake listen and followName
 
 	batches  sync.RWMutex // held, shared, from encoding a batch until it is in the ledger

@@ -74,7 +74,13 @@ func (s *session) serve(lease *bus.Lease) {
 			}
 		})
 	}
-	drain(rows, func(a *account, m bus.Message) bool { return s.export(ctx, d, a, m) })
+	drain(rows, func(a *account, m bus.Message) bool { return s.exportRows(ctx, d, a, m) })
+}
+
+func (s *session) exportRows(ctx context.Context, d *domain, a *account, m bus.Message) bool {
+	out := s.collector.outputs.Get().(*export.Output)
+	defer s.collector.outputs.Put(out)
+	return s.export(ctx, d, a, m, out)
 }
 
 // exportFlows lets rows go first, so that a collector that can't take all the
@@ -87,11 +93,11 @@ func (s *session) exportFlows(ctx context.Context, d *domain, rows *bus.Reader, 
 	}
 	defer func() { <-s.flowTurn }()
 	rows.CatchUp(ctx)
-	return ctx.Err() == nil && s.export(ctx, d, a, m)
+	return ctx.Err() == nil && s.export(ctx, d, a, m, &s.flowOutput)
 }
 
 // export writes one batch, and reports whether the session goes on.
-func (s *session) export(ctx context.Context, d *domain, a *account, m bus.Message) bool {
+func (s *session) export(ctx context.Context, d *domain, a *account, m bus.Message, out *export.Output) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	s.batches.RLock()
@@ -99,9 +105,6 @@ func (s *session) export(ctx context.Context, d *domain, a *account, m bus.Messa
 	if s.reading.Err() != nil {
 		return false
 	}
-	c := s.collector
-	out := c.outputs.Get().(*export.Output)
-	defer c.outputs.Put(out)
 	s.noteRefusals(d)
 	switch err := s.encode(ctx, d, out, m.Data); {
 	case errors.Is(err, context.Canceled):

@@ -17,6 +17,9 @@ const (
 	templateOctets = 48 << 20
 	waitingOctets  = 64 << 20
 
+	// flowMessage is the size at which records are stored, well before the writer would have to copy a full message.
+	flowMessage = 400 << 10
+
 	tickEvery = 500 * time.Millisecond
 	// settleTime lets a coldStart reach the bus that arrived just before a flow.
 	settleTime = 100 * time.Millisecond
@@ -103,7 +106,6 @@ func (w *flowWorker) survey(message []byte) (arrived int64, err error) {
 
 // begin reports false once the lease is no longer wanted. A message may then have been given up half done.
 func (w *flowWorker) begin() (live bool) {
-	w.reset()
 	w.decoder.Wait = w.settings.Load().templateWait
 	w.notes, live = w.notesFor(w.notes)
 	return live && w.lease.Wanted.Err() == nil
@@ -125,10 +127,9 @@ func (w *flowWorker) decode(m bus.Message, arrived int64) bool {
 	}
 	for w.reader.Reset(m.Data); w.reader.Next(&w.observation); {
 		w.decoder.Decode(&w.observation)
-		if !w.publish(bus.Flows, m.Sequence, w.messages) {
+		if (len(w.messages) > 0 || len(w.writer.rows.Bytes()) >= flowMessage) && !w.flush(m.Sequence) {
 			return false
 		}
-		w.messages = w.messages[:0]
 	}
 	stored := w.finish(m.Sequence)
 	w.clock, w.clocked = w.decoder.Now(), time.Now()
@@ -165,9 +166,16 @@ func (w *flowWorker) tick() bool {
 	return w.decoder.Busy()
 }
 
+// flush stores the records so far.
+func (w *flowWorker) flush(sequence uint64) bool {
+	defer w.reset()
+	w.end()
+	return w.publish(bus.Flows, sequence, w.messages)
+}
+
 // finish stores the records, and only then that their data no longer waits.
 func (w *flowWorker) finish(sequence uint64) bool {
-	if w.end(); !w.publish(bus.Flows, sequence, w.messages) {
+	if !w.flush(sequence) {
 		return false
 	}
 	w.metrics.observations[batch.Flow].Add(float64(w.datagrams))
