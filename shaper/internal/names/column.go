@@ -55,10 +55,15 @@ func (c *column) value(i int) Value {
 
 func (c *column) at(i int) instance { return instance{c.suffix(i), c.value(i), c.read[i]} }
 
-// find is on the way of every flow, and takes half the time of sort.Find.
+// find is on the way of every flow, so it does without the calls that sort.Find makes at each step.
 func (c *column) find(suffix oid.Suffix) (i int, found bool) {
 	if c == nil {
 		return 0, false
+	}
+	if len(suffix) == 1 { // many devices number their ports from 1, without a gap
+		if i := int(suffix[0]) - 1; i >= 0 && i < len(c.starts) && c.suffix(i) == suffix {
+			return i, true
+		}
 	}
 	low, high := 0, len(c.starts)
 	for low < high {
