@@ -44,12 +44,12 @@ func (c *Console) Handler(listener netip.Addr) http.Handler {
 	for name, serve := range map[string]func(http.ResponseWriter, *http.Request, url.Values){
 		"overview": c.serveOverview, "devices": c.serveDevices, "device": c.serveDevice, "refusals": c.serveRefusals, "live": c.live.serve,
 		"ports": c.serveValues(viewPorts), "neighbours": c.serveValues(viewNeighbours), "tables": c.serveValues(viewTables),
-		"traps": c.serveRecords(true), "recent": c.serveRecords(false),
+		"rates": c.serveRates, "traps": c.serveRecords(true), "recent": c.serveRecords(false),
 	} {
 		mux.Handle("GET /api/v1/"+name, g.api(withQuery(serve)))
 	}
 	mux.Handle("GET /api/", g.api(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		fail(w, http.StatusNotFound, "the API has /api/v1/overview, devices, device, ports, neighbours, tables, traps, refusals, recent and live")
+		fail(w, http.StatusNotFound, "the API has /api/v1/overview, rates, devices, device, ports, neighbours, tables, traps, refusals, recent and live")
 	})))
 	return withHeaders(mux)
 }

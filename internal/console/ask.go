@@ -19,9 +19,10 @@ const measureLimit = 700 * time.Millisecond
 // maxMistakes is how many lines of a refused configuration a node reports.
 const maxMistakes = 20
 
-// question is what one console asks of all nodes. It has one field set.
+// question is what one console asks of all nodes. It has one field set, but Trail goes with Report.
 type question struct {
 	Report  bool         `json:"report,omitempty"`
+	Trail   bool         `json:"trail,omitempty"`
 	Devices *deviceQuery `json:"devices,omitempty"`
 	Device  string       `json:"device,omitempty"` // a target
 	Values  *valuesQuery `json:"values,omitempty"`
@@ -31,12 +32,13 @@ type question struct {
 
 // answer is one node's. Each part is bounded, so that it fits in a bus message.
 type answer struct {
-	Report  *report      `json:"report,omitempty"`
-	Devices *deviceShare `json:"devices,omitempty"`
-	Device  *Device      `json:"device,omitempty"`
-	Values  *Values      `json:"values,omitempty"`
-	Records *Records     `json:"records,omitempty"`
-	Names   *nameShare   `json:"names,omitempty"`
+	Report  *report             `json:"report,omitempty"`
+	Trail   []telemetry.Samples `json:"trail,omitempty"`
+	Devices *deviceShare        `json:"devices,omitempty"`
+	Device  *Device             `json:"device,omitempty"`
+	Values  *Values             `json:"values,omitempty"`
+	Records *Records            `json:"records,omitempty"`
+	Names   *nameShare          `json:"names,omitempty"`
 	// Busy says that the node has had no time left for Values or Records.
 	Busy bool `json:"busy,omitempty"`
 }
@@ -74,6 +76,9 @@ func (c *Console) answer(q question) (a answer) {
 	switch {
 	case q.Report:
 		a.Report = c.report.get(c.makeReport)
+		if q.Trail {
+			a.Trail = c.trail.latest()
+		}
 	case q.Devices != nil:
 		a.Devices = q.Devices.pick(c.devices.get(c.listDevices))
 	case q.Names != nil:

@@ -1,6 +1,6 @@
 // Package console is the read-only web console and its JSON API. Any node shows
 // the whole cluster, by asking the others over the bus when someone looks.
-// While nobody does, it only notes when losses happen, and package recent copies what passes.
+// While nobody does, it only notes its rates and losses, and package recent copies what passes.
 package console
 
 import (
@@ -78,6 +78,7 @@ type Console struct {
 	cluster memo[*cluster]
 	history *history
 	growth  growth
+	trail   trail
 	live    *hub
 	lookups allowance
 }
@@ -86,7 +87,7 @@ type Console struct {
 func New(p Process) *Console {
 	return &Console{
 		process: p, started: time.Now(), devices: memo[[]listed]{lifetime: listLifetime}, history: newHistory(), live: &hub{process: p},
-		lookups: newAllowance(lookupsPerSecond, lookupBurst),
+		lookups: newAllowance(lookupsPerSecond, lookupBurst), trail: trail{readings: newHistory()},
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/egress"
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/console/recent"
 	"github.com/mibflow/mibflow/internal/mib"
 	"github.com/mibflow/mibflow/internal/status"
 	"github.com/mibflow/mibflow/internal/telemetry"
@@ -50,6 +51,7 @@ func newCluster(names ...string) (nodes []*fakeNode) {
 		n.Console = New(Process{
 			Config: func() *config.Config { return n.config }, Phase: func() Phase { return n.phase }, Mistakes: func() []string { return n.mistakes },
 			Metrics: func(context.Context) telemetry.Samples { return n.metrics }, Bus: n, Ingest: n, Shaper: quietShaper{}, Egress: n,
+			Recent: recent.New(24e6),
 		})
 		nodes = append(nodes, n)
 	}

@@ -41,11 +41,13 @@ func (g *growth) note(samples telemetry.Samples) map[string]time.Time {
 	return maps.Clone(g.times)
 }
 
-// Watch notes when losses happen, until ctx ends. snapshot reads the node's
+// Watch notes when losses happen, and the rates, until ctx ends. snapshot reads the node's
 // counters, and must not ask the bus.
 func (c *Console) Watch(ctx context.Context, snapshot func() telemetry.Samples) {
 	for {
-		c.growth.note(snapshot())
+		samples := snapshot()
+		c.growth.note(samples)
+		c.trail.note(samples)
 		select {
 		case <-ctx.Done():
 			return

@@ -36,6 +36,9 @@ func TestWhoMaySeeTheData(t *testing.T) {
 			n := newCluster("a")[0]
 			n.config.HTTP.Token, n.devices = secret.New(c.token), []status.Device{{Name: "core1", Target: "t"}}
 			paths := []string{"/", "/api/v1/overview", "/api/v1/devices", "/api/v1/device?target=t", "/api/v1/refusals"}
+			for _, name := range []string{"rates", "ports", "neighbours", "tables", "traps", "recent"} {
+				paths = append(paths, "/api/v1/"+name+"?device=192.0.2.1")
+			}
 			if c.status != http.StatusOK {
 				paths = append(paths, "/api/v1/live", "/api/v1/devices?token=secret", "/api/other")
 			}
@@ -60,6 +63,8 @@ func TestBadRequestsAreExplained(t *testing.T) {
 	for path, want := range map[string]int{
 		"devices?limit=0": 400, "devices?limit=101": 400, "devices?state=happy": 400, "devices?after=*": 400, "devices?q=%zz": 400,
 		"devices?q=" + strings.Repeat("x", maxQuery): 400, "live?kind=x": 400, "live?device=core1": 400, "device?target=x": 404, "other": 404,
+		"ports": 400, "tables?device=core1": 400, "ports?device=::1&sort=colour": 400, "ports?device=::1&offset=-1": 400,
+		"neighbours?device=::1&engine_id=xy": 400, "tables?device=::1&limit=101": 400, "traps?limit=0": 400, "recent?kind=x": 400,
 	} {
 		if w := n.get(path); w.Code != want || !strings.HasPrefix(w.Body.String(), `{"error":"`) {
 			t.Errorf("%.40s: %d %s", path, w.Code, w.Body)

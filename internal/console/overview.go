@@ -124,13 +124,10 @@ func (c *Console) survey() *cluster {
 		f.troubles = slices.AppendSeq(f.troubles, maps.Values(reading.troubles))
 		devices.merge(a.Report.Devices)
 	}
-	o.Datagrams, o.Polls, o.Devices = f.count("datagrams_received_total"), f.count("polls_total"), devices.total()
 	o.Nodes, o.Partitions = c.nodes(reports, r.silent), ownership(reports, c.process.Bus.Partitions())
-	o.Drops, o.Sources = f.drops(), mergeSources(reports)
-	if f.values.Sum("flow_datagrams_received_total") > 0 {
-		o.Flows = new(f.count("flow_records_total", "kind=flow"))
-	}
-	o.Stages, o.Collectors = stages(reports, &f, o.Drops), collectors(reports, &f, o.Drops)
+	o.Devices, o.Sources = devices.total(), mergeSources(reports)
+	now := f.step(reports)
+	o.Datagrams, o.Polls, o.Flows, o.Stages, o.Drops, o.Collectors = now.Datagrams, now.Polls, now.Flows, now.Stages, now.Drops, now.Collectors
 	all := &cluster{Overview: o, refusals: mergeRefusals(reports), failures: f.failures(), blocks: c.process.Config().Bus.WhenFull == config.Block}
 	all.Refusals = all.refusals[:min(len(all.refusals), overviewRefusals)]
 	all.Problems = diagnose(all, phase)

@@ -50,6 +50,16 @@ func TestAnyNodesConsoleShowsTheWholeCluster(t *testing.T) {
 	live := consoleWatch(t, b, "kind=notification")
 	metricsSend(t, a.Traps(), "public", 1, 1)
 	live("coldStart")
+	// Only a has a shaper, and so the history.
+	testenv.Eventually(t, "the egress node to show the trap, and each device's rows", func() bool {
+		for i, name := range names {
+			table := consoleGet[console.Values](t, c, fmt.Sprintf("tables?table=scalars&device=127.0.0.%d", i+1)).Table
+			if table == nil || !slices.ContainsFunc(table.Cells, func(cells []string) bool { return cells[1] == name }) {
+				return false
+			}
+		}
+		return len(consoleGet[console.Records](t, c, "traps?q=coldstart").Records) == 1
+	})
 
 	b.Write("mediator.yaml", configuration+"node: b\nlog: {lvel: debug}")
 	b.Signal(syscall.SIGHUP)

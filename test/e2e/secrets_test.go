@@ -132,10 +132,14 @@ func TestNoSecretLeavesTheProcess(t *testing.T) {
 	for _, reason := range []string{"timeout", "wrong_auth_key", "wrong_priv_key"} {
 		m.AwaitMetric(1, "poll_faults_total", "reason="+reason)
 	}
-	for _, path := range []string{"/metrics", "/api/v1/overview", "/api/v1/devices", "/api/v1/refusals", "/api/v1/device?target=" + agent.Addr().String()} {
+	for path, holds := range map[string]string{
+		"/metrics": "", "/api/v1/overview": "", "/api/v1/devices": "", "/api/v1/refusals": "", "/api/v1/device?target=" + agent.Addr().String(): "",
+		"/api/v1/rates": "", "/api/v1/ports?device=127.0.0.1": "", "/api/v1/neighbours?device=127.0.0.1": "", "/api/v1/recent?limit=100": "vlan10",
+		"/api/v1/traps?limit=100": secretsCanary, "/api/v1/tables?device=127.0.0.1&table=entLogicalTable": "vlan10",
+	} {
 		status, page := m.Get(path)
-		if secretsSearch(t, path, []byte(page)); status != http.StatusOK {
-			t.Errorf("%s: status %d", path, status)
+		if secretsSearch(t, path, []byte(page)); status != http.StatusOK || !strings.Contains(page, holds) {
+			t.Errorf("%s: status %d, and %q is to be in %s", path, status, holds, page)
 		}
 	}
 	m.Kill() // a drain would tidy the bus

@@ -127,10 +127,10 @@ func (ds *devices) shrink() {
 func (ds *devices) sweep(now int64) {
 	ds.swept = now
 	// A map keeps the size that it once had, so those that are left move to a new one.
-	all := ds.byAddress
+	all, crowded := ds.byAddress, ds.crowded()
 	ds.byAddress = make(map[netip.Addr]*device, len(all))
 	for address, d := range all {
-		if silence := now - d.heard; silence > lifetime || silence > shortLifetime && ds.crowded() {
+		if silence := now - d.heard; silence > lifetime || silence > shortLifetime && crowded {
 			ds.remove(d)
 			continue
 		}

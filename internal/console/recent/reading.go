@@ -48,11 +48,11 @@ type reading [columnCount]string
 // columnCache says where the columns are in the last shape, which the next row is likely to have.
 type columnCache struct {
 	shape *batch.Shape
-	steps []step
+	cuts  []cut
 }
 
-// step skips some octets, and takes a field. Its column is -1 if only its length is needed.
-type step struct {
+// cut skips some octets, and takes a field. Its column is -1 if only its length is needed.
+type cut struct {
 	skip, column int
 	batch.Type
 }
@@ -68,7 +68,7 @@ func (c *columnCache) read(row *batch.Row, r *reading) bool {
 	}
 	*r = reading{}
 	data := row.Data
-	for _, s := range c.steps {
+	for _, s := range c.cuts {
 		var value string
 		if _, value, data = s.Cut(data[s.skip:]); s.column >= 0 {
 			r[s.column] = value
@@ -78,7 +78,7 @@ func (c *columnCache) read(row *batch.Row, r *reading) bool {
 }
 
 func (c *columnCache) learn(shape *batch.Shape) {
-	c.shape, c.steps = shape, c.steps[:0]
+	c.shape, c.cuts = shape, c.cuts[:0]
 	skip := 0
 	for i, f := range shape.Fields {
 		column, wanted := columnOf[f.Object]
@@ -91,7 +91,7 @@ func (c *columnCache) learn(shape *batch.Shape) {
 			skip += f.Type.Width()
 			continue
 		}
-		c.steps, skip = append(c.steps, step{skip, column, f.Type}), 0
+		c.cuts, skip = append(c.cuts, cut{skip, column, f.Type}), 0
 	}
 }
 

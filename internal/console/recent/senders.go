@@ -2,11 +2,11 @@ package recent
 
 import (
 	"cmp"
+	"encoding/binary"
+	"math/bits"
 	"net/netip"
 	"slices"
 	"time"
-
-	"github.com/cespare/xxhash/v2"
 )
 
 const (
@@ -51,7 +51,8 @@ func (s *senders) find(address [16]byte, minute uint32) *sender {
 	if s.table == nil {
 		s.table = make([]sender, s.size)
 	}
-	first := uint32(xxhash.Sum64(address[:])) % uint32(s.size-senderPlaces)
+	const golden = 0x9e3779b97f4a7c15 // Fibonacci hashing spreads neighbouring addresses evenly
+	first, _ := bits.Mul64((binary.BigEndian.Uint64(address[:])*golden+binary.BigEndian.Uint64(address[8:]))*golden, uint64(s.size-senderPlaces))
 	places := s.table[first : first+senderPlaces]
 	for i := range places {
 		if places[i].address == address {

@@ -1,6 +1,6 @@
 // Routing, signing in, and refreshing once a second while the tab can be seen.
 import { get, hasToken, link, linkHere, route, setToken } from "./api.js";
-import { forget, record } from "./chart.js";
+import { record, restart } from "./chart.js";
 import { clusterView } from "./cluster.js";
 import { deviceView } from "./device.js";
 import { devicesView, refusalsView } from "./devices.js";
@@ -30,11 +30,12 @@ async function refresh({ moved } = {}) {
   clearTimeout(timer);
   if (document.hidden) {
     watch(null);
-    forget();
+    overview = null;
     return;
   }
   const start = performance.now();
   try {
+    if (!overview) restart(await get("rates"));
     if (!moved || !overview) note(await get("overview"));
     const { parameters } = route();
     const view = parameters.target ? "device" : route().view;

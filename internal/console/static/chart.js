@@ -1,4 +1,4 @@
-// The last minute of each figure. The node keeps no history, so it starts when the page opens.
+// The last minute of each figure. It starts with the coarser rates that the nodes keep.
 import { svg } from "./dom.js";
 
 const points = 60;
@@ -6,7 +6,14 @@ let series = new Map();
 
 export const dropKey = (d) => ["drop", d.stage, d.collector, d.unit, d.reason].join(" ");
 
-export const forget = () => series.clear();
+// restart fills the charts anew. How much was waiting is not known of that time.
+export function restart({ steps, step_seconds: seconds }) {
+  series.clear();
+  for (const step of steps) {
+    for (const place of [...step.stages, ...step.collectors]) place.waiting = null;
+    for (let i = 0; i < seconds; i++) record(step);
+  }
+}
 
 // record adds an overview's figures, and forgets those that it no longer has.
 export function record(o) {

@@ -28,7 +28,7 @@ export async function portPanel(device, parameters) {
   // The port on show stays so when the list is sorted or paged.
   const stay = chosen && { port: String(chosen.index), port_context: chosen.context };
   return panel("Ports", aside(plural(count, "port"), up), chosen && graphs(chosen),
-    grid(columns, ports, { sort, sortBy: (key) => ({ ...stay, port_sort: key, port_offset: "" }), current: (p) => p === chosen }),
+    grid(columns.filter((c) => !c.shown || ports.some(c.shown)), ports, { sort, sortBy: (key) => ({ ...stay, port_sort: key, port_offset: "" }), current: (p) => p === chosen }),
     pager(offset, ports.length, count, (to) => ({ ...stay, port_offset: to })));
 }
 
@@ -56,7 +56,10 @@ const columns = [
     label: "Errors in / out", kind: "number minor", key: "errors", title: "The device's own counters",
     cell: (p) => h("span", { class: erring(p) && "warning-text" }, counts(p.in_errors, p.out_errors)),
   },
-  { label: "Discards in / out", kind: "number minor", title: "The device's own counters", cell: (p) => counts(p.in_discards, p.out_discards) },
+  {
+    label: "Discards in / out", kind: "number minor", title: "The device's own counters",
+    cell: (p) => counts(p.in_discards, p.out_discards), shown: (p) => p.in_discards !== null || p.out_discards !== null,
+  },
 ];
 
 function graphs(p) {

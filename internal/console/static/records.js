@@ -27,12 +27,15 @@ export function entry(r, { name, withDevice = true, withKind = true, onOpen }) {
   const tells = (v) => (flow === "flow" ? !v.element || flowSummary.test(v.name) : !trap || !["sysUpTime", "snmpTrapOID", "sysName"].includes(v.name));
   // An annotation repeats the index of its row.
   const telling = new Map(values.filter(tells).map((v) => [v.name + "=" + v.display, v]));
+  // A trap's states say what happened, so they come before the line runs out.
+  const isState = (v) => trap && /^[\w-]+\(-?\d+\)$/.test(v.display);
+  const first = [...telling.values()].sort((a, b) => isState(b) - isState(a)).slice(0, 10);
   const details = h("details", {}, h("summary", {},
     h("time", { class: "mono muted", datetime: r.time }, moment(r.time)),
     withDevice && clipped("span", { class: "device" }, name ?? r.device),
     withKind && (trap ? badge("info", "trap") : badge("idle", flow ? "flow" : ended ? "poll" : "row")),
     h("span", { class: "what" }, clipped("b", {}, what), r.context && tag(r.context)),
-    h("span", { class: "values mono" }, row?.empty && h("i", {}, "no rows"), [...telling.values()].slice(0, 10).map(pair))));
+    h("span", { class: "values mono" }, row?.empty && h("i", {}, "no rows"), first.map(pair))));
   details.addEventListener("toggle", () => details.open && onOpen?.());
   details.addEventListener("toggle", () => details.append(
     h("p", { class: "origin" }, what, " from ", h("a", { href: link("device", { address: r.device }) }, name ? `${name} (${r.device})` : r.device),
