@@ -16,8 +16,8 @@ import (
 
 const annotations = "annotate: [sysName, ifName, ifAlias]\n"
 
-// contender is one of two mediators that do the same work at the same time, so
-// that the machine's moods, which are as large as the difference, are the same for both.
+// contender is one of two mediators that do the same work at the same time, since
+// runs one after another differ by as much as annotation costs.
 type contender struct {
 	*harness.Mediator
 	arrived func() int
@@ -106,7 +106,12 @@ func sendPortTraps(b *testing.B, at *site, c contender, rate int, lasting time.D
 }
 
 func BenchmarkAnnotatedTraps(b *testing.B) {
-	const rate = 20_000
+	for _, rate := range []int{1000, 20_000} {
+		b.Run(fmt.Sprint("rate=", rate), func(b *testing.B) { compareAnnotatedTraps(b, rate) })
+	}
+}
+
+func compareAnnotatedTraps(b *testing.B, rate int) {
 	at := newSite(b, routers, 48)
 	var pair [2]contender
 	for i := range pair {
@@ -117,7 +122,7 @@ func BenchmarkAnnotatedTraps(b *testing.B) {
 			return find(fields, elementTimeTicks).number() == firstUptime+n && len(row) == 3 && port == 1+n%uint64(at.ports) && row[1].number() == 2-port%2 && row[2].number() == 2
 		})
 	}
-	compareAnnotation(b, "trap", pair, func(c contender) { sendPortTraps(b, at, c, rate, *duration/2) })
+	compareAnnotation(b, "trap", pair, func(c contender) { sendPortTraps(b, at, c, rate, *duration/3) })
 }
 
 // BenchmarkAnnotatedRows polls ifTable, which has none of the names. They are read for every fifth poll, as by default.

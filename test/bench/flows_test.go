@@ -152,27 +152,28 @@ func BenchmarkFlowCPU(b *testing.B) {
 
 // BenchmarkFlowRate climbs with short runs, and then backs off until a full run holds.
 func BenchmarkFlowRate(b *testing.B) {
-	const first, step = 500_000, 250_000
+	const first, step = 500_000, 100_000
 	at, figures := newSite(b, routers, 48), map[string]float64{}
-	holds := func(rate float64, lasting time.Duration) bool {
+	holds := func(rate float64, lasting, patience time.Duration) bool {
 		r := startFlowMediator(b, at)
 		defer r.Kill()
 		began := time.Now()
 		sent, share := sendFlows(b, at, r.address, rate, lasting)
 		ended := time.Now()
 		got := settled(sent, r.arrived)
+		late := time.Since(ended)
 		// A rate is not held if the sender lags, or if the flows just pile up on the bus.
-		ok := got == sent && ended.Sub(began) < lasting*102/100 && time.Since(ended) < 2*time.Second
-		b.Logf("%.0f a second for %s: sent in %.1f s, %d lost, held %t", rate, lasting, ended.Sub(began).Seconds(), sent-got, ok)
+		ok := got == sent && ended.Sub(began) < lasting*102/100 && late < patience
+		b.Logf("%.0f a second for %s: sent in %.1f s, %d lost, the last %.1f s late, held %t", rate, lasting, ended.Sub(began).Seconds(), sent-got, late.Seconds(), ok)
 		figures["flows/s"], figures["load-%core"], figures["MB"] = rate, 100*share, peakMB(b, r.Process)
 		return ok
 	}
 	rate := float64(first)
-	for holds(rate+step, *duration/10) {
+	for holds(rate+step, *duration/10, 700*time.Millisecond) {
 		rate += step
 	}
-	for !holds(rate, *duration) {
-		if rate *= 0.8; rate < first/10 {
+	for !holds(rate, *duration, 2*time.Second) {
+		if rate -= step; rate == 0 {
 			b.Fatal("no rate was held")
 		}
 	}
