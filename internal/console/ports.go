@@ -114,8 +114,16 @@ func (p *Port) setRates(h recent.History) {
 		g.Times[i], g.In[i], g.Out[i], g.InErrors[i], g.OutErrors[i] = point.Time, 8*Rate(r[0]), 8*Rate(r[1]), Rate(r[2]), Rate(r[3])
 	}
 	p.Graph, p.Ambiguous, p.In, p.Out = g, h.Ambiguous, Rate(math.NaN()), Rate(math.NaN())
-	// The next poll is late if it has not come in twice the time that the last took.
-	if n > 1 && time.Now().UnixMilli()-g.Times[n-1] < max(2*(g.Times[n-1]-g.Times[n-2]), 120_000) {
+	if n > 1 && time.Since(instant(g.Times[n-1])) < rateLifetime(g.Times) {
 		p.In, p.Out = g.In[n-1], g.Out[n-1]
 	}
+}
+
+// rateLifetime is how long a port's last rate passes for its present one: until the next poll is a whole interval late.
+func rateLifetime(times []int64) time.Duration {
+	least := 10 * time.Second
+	if len(times) == 2 { // the first poll comes ahead of its turn, so the interval is not known yet
+		least = 10 * time.Minute
+	}
+	return max(2*time.Duration(times[len(times)-1]-times[len(times)-2])*time.Millisecond, least)
 }

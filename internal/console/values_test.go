@@ -37,7 +37,7 @@ func TestPortsComeFromTheNodeWithTheLatestPoll(t *testing.T) {
 	nodes := newCluster("a", "b", "c")
 	nodes[0].keep(bt.Poll(1, port(1, "before the takeover", 0)), 600)
 	for i := range uint64(3) {
-		nodes[1].keep(bt.Poll(2+i, port(2, "Gi0/10", 1000*i), port(3, "Gi0/9", 125_000*i), port(4, "Gi0/1", 0)), int64(20-10*i))
+		nodes[1].keep(bt.Poll(2+i, port(2, "Gi0/10", 1000*i), port(3, "Gi0/9", 1_250_000*i), port(4, "Gi0/1", 0)), int64(200-100*i))
 	}
 	nodes[2].process.Recent = nil
 	for query, want := range map[string]string{
@@ -61,8 +61,9 @@ func TestPortsComeFromTheNodeWithTheLatestPoll(t *testing.T) {
 
 func TestASilentDeviceKeepsItsGraphAndHasNoPresentRate(t *testing.T) {
 	n := newCluster("a")[0]
-	n.keep(bt.Poll(1, port(1, "up", 0)), 660)
-	n.keep(bt.Poll(2, port(1, "up", 600)), 600)
+	for i := range uint64(3) {
+		n.keep(bt.Poll(1+i, port(1, "up", 600*i)), int64(250-60*i))
+	}
 	if p := fetch[Values](t, n, "ports?"+core1).Ports[0]; !math.IsNaN(float64(p.In)) || p.Graph.In[1] != 80 {
 		t.Errorf("got %+v", p)
 	}

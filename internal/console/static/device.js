@@ -23,7 +23,7 @@ export async function deviceView(o, parameters) {
   const { device: d, refusals } = answer;
   const which = { device: d.address, engine_id: d.engine_id };
   const [ports, neighbours, traps, tables] = d.address ? await Promise.all([
-    portPanel(which, parameters), neighbourPanel(which), trapPanel(d.address), tablePanel(which, parameters, d),
+    portPanel(which, parameters, d.polls ?? []), neighbourPanel(which), trapPanel(d.address), tablePanel(which, parameters),
   ]) : [];
   const down = o.collectors.filter((c) => !c.connected).map((c) => c.name);
   const about = [d.target, d.sys_name !== d.name && d.sys_name, "SNMPv" + d.version, d.last_poll && "polled " + ago(d.last_poll)];

@@ -4,6 +4,7 @@ import { aside, badge, clipped, h, panel, remark, tag } from "./dom.js";
 import { number, plural, scaled } from "./format.js";
 import { graph, sparkline } from "./graph.js";
 import { choice, grid, pager, pageSize } from "./grid.js";
+import { absence } from "./kept.js";
 
 const nameOf = (p) => p.name || `ifIndex ${p.index}`;
 
@@ -16,11 +17,11 @@ const traffic = (p) => [
   { label: "In", tone: "in", values: p.graph.in, current: p.in }, { label: "Out", tone: "out", values: p.graph.out, current: p.out },
 ];
 
-export async function portPanel(device, parameters) {
+export async function portPanel(device, parameters, polls) {
   const { port: index, port_context: context = "", port_sort: sort } = parameters;
   const offset = Number(parameters.port_offset) || 0;
-  const { ports = [], count } = await get("ports", { ...device, sort, offset, limit: pageSize });
-  if (count === 0) return null;
+  const { ports = [], count, history } = await get("ports", { ...device, sort, offset, limit: pageSize });
+  if (count === 0) return absence(history, polls);
   const chosen = ports.find((p) => String(p.index) === index && p.context === context)
     ?? (index && (await get("ports", { ...device, index, context })).ports?.[0])
     ?? ports.find((p) => (p.oper_status === "up" || p.graph.in.some((rate) => rate > 0)) && !/^lo/i.test(p.name)) ?? ports[0];
@@ -49,8 +50,8 @@ const columns = [
   },
   { label: "State", key: "state", cell: state },
   { label: "Speed", kind: "number minor", key: "speed", cell: (p) => scaled(p.speed ?? null, "bit/s") },
-  { label: "In", kind: "number", key: "in", cell: (p) => rate(p, p.in) },
-  { label: "Out", kind: "number", key: "out", cell: (p) => rate(p, p.out) },
+  { label: "In", kind: "number rate", key: "in", cell: (p) => rate(p, p.in) },
+  { label: "Out", kind: "number rate", key: "out", cell: (p) => rate(p, p.out) },
   { label: "Traffic", kind: "trend minor", cell: (p) => sparkline(p.graph.times, traffic(p)) },
   {
     label: "Errors in / out", kind: "number minor", key: "errors", title: "The device's own counters",

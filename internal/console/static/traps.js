@@ -2,6 +2,7 @@
 import { get, link, linkHere } from "./api.js";
 import { aside, clipped, h, panel, remark, svg } from "./dom.js";
 import { number, plural } from "./format.js";
+import { historyOff } from "./kept.js";
 import { entry } from "./records.js";
 
 let last = {};
@@ -14,8 +15,6 @@ export async function getTraps(parameters) {
   last = { asked, answer };
   return answer;
 }
-
-export const historyOff = "No history is kept: http.history is 0, or no shaper answers.";
 
 export function trapList(traps, { q, device } = {}) {
   const kept = traps.forgot ? " Older ones have had to make room." : "";
