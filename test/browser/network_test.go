@@ -63,6 +63,9 @@ func TestADemoDevicesGraphHasItsRateAndAnEarlierTrapIsFound(t *testing.T) {
 	}
 	p.await(`/^\d\d:\d\d/.test(` + all(".axis.x text") + `)`)
 	p.see(".graph figcaption", "Mbit/s")
+	// A gap divides a line.
+	p.holds(`import("./static/graph.js").then((m) => (window.drawn = m.sparkline([1, 2, 3, 4, 5], [{ values: [null, 7, null, 8, 9], tone: "in" }])))`)
+	p.await(`window.drawn?.querySelector(".line").getAttribute("d").match(/M/g).length === 2`)
 
 	p.press("td.port a", "Gi0/2")
 	p.see(".chosen-name", "to host2.example.net")
@@ -143,5 +146,35 @@ func TestLiveStartsFullAndItsFilterOnlyHides(t *testing.T) {
 			count(2)
 		}
 		p.see("#live-status", "Watching")
+	}
+}
+
+func TestADeviceThatHadNoRoomSaysSo(t *testing.T) {
+	const devices = 10 // of which each takes over a tenth of the least history
+	configuration := trapsOnly + fmt.Sprintf("http: {history: 4MB}\ncollectors: [{url: %q}]\ntargets:\n", harness.Collect(t, "tcp://127.0.0.1:0").URL)
+	for i := range devices {
+		agent, err := simulate.Listen(fmt.Sprintf("127.0.0.%d:0", i+1), simulate.NewSwitch(fmt.Sprint("sw", i+1), "", 300).Device("public"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer agent.Close()
+		configuration += fmt.Sprintf("- {address: %q, profiles: [interfaces], interval: 1h}\n", agent.Addr())
+	}
+	m := harness.Start(t, configuration)
+	m.AwaitMetric(devices, "exported_observations_total")
+	p := open(t, m.HTTP)
+	shown := map[string]int{}
+	for i := range devices {
+		p.holds(fmt.Sprintf(`location.hash = "#/device?address=127.0.0.%d"`, i+1))
+		p.see(".heading", fmt.Sprintf("127.0.0.%d:", i+1))
+		for _, text := range []string{"has no room for every device", "more rows than there is room for"} {
+			if p.holds(find("#view p", text)) {
+				shown[text]++
+				p.look(strings.ReplaceAll(text, " ", "-"))
+			}
+		}
+	}
+	if len(shown) != 2 {
+		t.Errorf("the pages said %v", shown)
 	}
 }

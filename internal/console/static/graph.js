@@ -57,6 +57,8 @@ export function graph({ title, times, series, unit, why, wide }) {
   const empty = series.every((s) => known(s.values).length === 0);
   const { from, to, x, drawing } = plot(empty ? [now() - 300e3] : times, empty ? [] : series, ticks.at(-1));
   const level = (value) => `${100 - (100 * value) / ticks.at(-1)}%`;
+  const timeAxis = (kind, most) =>
+    svg("g", { class: "axis x " + kind }, timeTicks(from, to, most).map(([time, label]) => svg("text", { x: x(time) + "%", y: "100%", dy: 18 }, label)));
   const tip = (time, i) => [clock(time, { second: "2-digit" }), ...series.map((s) => `${s.label} ${scaled(s.values[i], unit)}`)].join(" · ");
   return h("figure", { class: "graph" },
     h("figcaption", {}, h("h3", {}, title), series.map((s) => h("span", { class: "dot " + s.tone },
@@ -66,8 +68,7 @@ export function graph({ title, times, series, unit, why, wide }) {
         svg("g", { class: "axis y" }, ticks.map((value) => [
           svg("line", { x1: 0, x2: "100%", y1: level(value), y2: level(value) }),
           !empty && svg("text", { x: -8, y: level(value) }, value === 0 ? "0" : scaled(value, unit))])),
-        svg("g", { class: "axis x" }, timeTicks(from, to, wide && innerWidth > 900 ? 8 : 3).map(([time, label]) =>
-          svg("text", { x: x(time) + "%", y: "100%", dy: 18 }, label))),
+        wide && timeAxis("dense", 8), timeAxis("sparse", 3), // the style sheet shows the one that fits
         drawing({}),
         !empty && svg("g", { class: "tips" }, times.slice(1).map((time, i) =>
           svg("rect", { x: x(times[i]) + "%", width: x(time) - x(times[i]) + "%", height: "100%" }, svg("title", {}, tip(time, i + 1)))))),

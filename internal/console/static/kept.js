@@ -15,7 +15,7 @@ export function absence(history, polls) {
   const text = {
     off: [historyOff, " ", further()],
     crowded: [`The history has no room for every device. Now that you have opened this one, it is kept from ${poll}. `, further()],
-    waiting: polls.some((p) => p.result !== "failed") && `Its ports and rows are shown from ${poll}.`,
+    waiting: polls.some((p) => p.profile !== "(annotate)" && (!p.result || p.values > 0)) && `Its ports and rows are shown from ${poll}.`,
     kept: ofPorts.length > 0 && `Its ports are shown from ${poll}.`,
   }[history];
   return text && notice("info", text);
