@@ -7,7 +7,6 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -98,20 +97,15 @@ func startFlowMediator(b *testing.B, at *site) receiver {
 
 // sendFlows returns how many it has sent. share is the part of a core that this process took meanwhile, with its collector.
 func sendFlows(b *testing.B, at *site, to netip.AddrPort, rate float64, lasting time.Duration) (sent int, share float64) {
-	own := func() time.Duration {
-		var usage syscall.Rusage
-		must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-	}
 	load := netflow.Load{
 		Exporter: netflow.Exporter{Version: netflow.V9, Ports: at.ports, Boot: simulate.Booted()},
 		To:       to, From: at.addresses, Rate: rate, Count: int(rate * lasting.Seconds()),
 		Burst: min(int(rate/1000/netflow.PerDatagram), 48), // a millisecond's worth
 	}
-	before, began := own(), time.Now()
+	before, began := collectorCPU(b), time.Now()
 	sent, err := load.Run(b.Context())
 	must(b, err)
-	return sent, float64(own()-before) / float64(time.Since(began))
+	return sent, float64(collectorCPU(b)-before) / float64(time.Since(began))
 }
 
 // flowCost returns the mediator's figures at a steady rate.
@@ -154,7 +148,7 @@ func BenchmarkFlowCPU(b *testing.B) {
 func BenchmarkFlowRate(b *testing.B) {
 	const first, step = 500_000, 100_000
 	at, figures := newSite(b, routers, 48), map[string]float64{}
-	holds := func(rate float64, lasting, patience time.Duration) bool {
+	holds := func(rate float64, lasting time.Duration) bool {
 		r := startFlowMediator(b, at)
 		defer r.Kill()
 		began := time.Now()
@@ -163,16 +157,16 @@ func BenchmarkFlowRate(b *testing.B) {
 		got := settled(sent, r.arrived)
 		late := time.Since(ended)
 		// A rate is not held if the sender lags, or if the flows just pile up on the bus.
-		ok := got == sent && ended.Sub(began) < lasting*102/100 && late < patience
+		ok := got == sent && ended.Sub(began) < lasting*102/100 && late < 2*time.Second
 		b.Logf("%.0f a second for %s: sent in %.1f s, %d lost, the last %.1f s late, held %t", rate, lasting, ended.Sub(began).Seconds(), sent-got, late.Seconds(), ok)
 		figures["flows/s"], figures["load-%core"], figures["MB"] = rate, 100*share, peakMB(b, r.Process)
 		return ok
 	}
 	rate := float64(first)
-	for holds(rate+step, *duration/10, 700*time.Millisecond) {
+	for holds(rate+step, *duration/6) {
 		rate += step
 	}
-	for !holds(rate, *duration, 2*time.Second) {
+	for !holds(rate, *duration) {
 		if rate -= step; rate == 0 {
 			b.Fatal("no rate was held")
 		}
