@@ -97,11 +97,7 @@ func (s *Socket) read(in *inbox, used int) (int, error) {
 // after a pause is long before now.
 func (s *Socket) envelope(in *inbox, i int, now time.Time) (p Peer, arrived time.Time) {
 	name := &in.names[i]
-	port := binary.BigEndian.Uint16(name[2:])
-	if s.address.Addr().Is4() {
-		p.Address = netip.AddrPortFrom(netip.AddrFrom4([4]byte(name[4:])), port)
-	} else {
-		p.Address = netip.AddrPortFrom(netip.AddrFrom16([16]byte(name[8:])).Unmap(), port)
+	if p.Address = addressOf(name); s.address.Addr().Is6() {
 		p.scope = binary.NativeEndian.Uint32(name[24:])
 	}
 	arrived = now

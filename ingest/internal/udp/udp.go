@@ -1,6 +1,6 @@
-// Package udp is the socket loop of the trap and flow receivers. On Linux it reads many
-// datagrams a system call and counts what the kernel drops; elsewhere it uses
-// package net.
+// Package udp is the socket loop of the trap and flow receivers, and the socket of a poll.
+// On Linux it reads many datagrams a system call and counts what the kernel drops;
+// elsewhere it uses package net.
 package udp
 
 import (
