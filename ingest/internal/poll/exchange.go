@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/mibflow/mibflow/internal/oid"
@@ -118,11 +117,8 @@ func (s *Session) try(wait time.Duration, m *snmp.Message, answers matcher) erro
 		}
 	}
 	s.sent = time.Now()
-	if err := s.send(s.sent.Add(wait)); err != nil {
-		return err
-	}
-	for {
-		datagram, source, err := s.receive()
+	for request := s.request; ; request = nil {
+		datagram, source, err := s.receive(request, s.sent.Add(wait))
 		if err != nil {
 			return err
 		}
@@ -145,28 +141,22 @@ func (s *Session) try(wait time.Duration, m *snmp.Message, answers matcher) erro
 	}
 }
 
-func (s *Session) send(deadline time.Time) error {
-	if s.stream != nil {
-		return s.stream.send(s.ctx, s.request, deadline)
+// receive first sends a request, unless that is nil. It returns a message in memory of its own, since varbinds are views of it.
+func (s *Session) receive(request []byte, deadline time.Time) (message []byte, source netip.Addr, err error) {
+	switch {
+	case request == nil:
+	case s.stream != nil:
+		err = s.stream.send(s.ctx, request, deadline)
+	default:
+		err = s.conn.SetReadDeadline(deadline)
 	}
-	if err := s.conn.SetReadDeadline(deadline); err != nil {
-		return err
-	}
-	_, err := s.conn.WriteToUDPAddrPort(s.request, s.agent.Address)
-	return err
-}
-
-// receive returns a message in memory of its own, since varbinds are views of it.
-func (s *Session) receive() (message []byte, source netip.Addr, err error) {
-	if s.stream != nil {
-		message, err = s.stream.receive()
-		return message, s.agent.Address.Addr(), err
-	}
-	n, from, err := s.conn.ReadFromUDPAddrPort(s.buffer[:])
 	if err != nil {
 		return nil, source, err
+	} else if s.stream == nil {
+		return s.conn.Exchange(request)
 	}
-	return slices.Clone(s.buffer[:n]), from.Addr(), nil
+	message, err = s.stream.receive()
+	return message, s.agent.Address.Addr(), err
 }
 
 func (s *Session) ignore(why *Fault) {

@@ -15,11 +15,13 @@ type Options struct {
 	// BeforeFlows, if set, is called when a meter's flows are about to be read,
 	// with their rule sets; RFC 2064's meter has only 0. What it returns is a warning.
 	BeforeFlows func(ruleSets []uint32) *Fault
+	// Budget, if set, bounds the poll's memory together with others', until its result is released.
+	Budget *Budget
 }
 
 // Poll reads a plan. It returns whatever it could read, however it ends.
 func (s *Session) Poll(p *Plan, o Options) *Result {
-	r := &Result{}
+	r := &Result{claim: &claim{budget: o.Budget}}
 	if len(p.Tables) > 0 {
 		s.startSizing(p.Tables[0].Entry)
 	}

@@ -25,6 +25,7 @@ type Result struct {
 	// Unreadable and Null count the instances that came without a usable value.
 	Unreadable, Null int
 
+	claim     *claim
 	failures  int // which goes on counting past maxFaults
 	aborted   bool
 	unchanged bool      // a table has rows, though perhaps none that changed

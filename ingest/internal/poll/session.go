@@ -2,12 +2,12 @@ package poll
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
-	"net"
-	"net/netip"
 	"sync"
 	"time"
 
+	"github.com/mibflow/mibflow/ingest/internal/udp"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -18,9 +18,8 @@ type Session struct {
 	agent  *Agent
 	access Access
 	ctx    context.Context
-	conn   *net.UDPConn
+	conn   *udp.Client
 	stream *stream // in place of conn
-	buffer *[snmp.MaxDatagram + 1]byte
 	unbind func() bool
 
 	request []byte // the latest, as it is sent
@@ -52,6 +51,10 @@ func (s *Session) spend(r *Result, n int) bool {
 		s.fail(r, faultf(MaxVarbinds, "the poll reached polling.max_varbinds, which is %d", s.limit))
 	} else if s.received > leastOctets && s.received/octetsPerVarbind > s.limit {
 		s.fail(r, faultf(MaxVarbinds, "the poll's answers reached %d octets for each of polling.max_varbinds, which is %d", octetsPerVarbind, s.limit))
+	} else if err := r.claim.grow(s.ctx, (s.limit-s.room)*varbindOctets+s.received); errors.Is(err, context.DeadlineExceeded) {
+		s.fail(r, faultf(MaxDuration, "the poll reached polling.max_duration while it waited for other large polls: give the process more memory"))
+	} else if err != nil {
+		s.fail(r, faultf(Stopped, "the poll was stopped"))
 	}
 	return !r.aborted
 }
@@ -66,17 +69,11 @@ func (a *Agent) Open(ctx context.Context, access Access, maxVarbinds int) (*Sess
 	}
 	inUse, _ := a.Size(access.Version)
 	s.sizer.step = s.sizer.stepOf(inUse)
-	s.buffer = buffers.Get().(*[snmp.MaxDatagram + 1]byte)
 	if a.TCP {
-		s.stream = &stream{address: a.Address, buffer: s.buffer[:]}
+		s.stream = &stream{address: a.Address, buffer: buffers.Get().(*[snmp.MaxDatagram + 1]byte)[:]}
 		return s, nil
 	}
-	network, local := "udp6", netip.IPv6Unspecified()
-	if a.Address.Addr().Is4() {
-		network, local = "udp4", netip.IPv4Unspecified()
-	}
-	// The socket is not connected, so that answers from another address can be seen.
-	conn, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(netip.AddrPortFrom(local, 0)))
+	conn, err := udp.NewClient(a.Address)
 	if err != nil {
 		return nil, faultf(Network, "opening a socket: %v", err)
 	}
@@ -88,11 +85,11 @@ func (a *Agent) Open(ctx context.Context, access Access, maxVarbinds int) (*Sess
 func (s *Session) Close() {
 	if s.stream != nil {
 		s.stream.close()
+		buffers.Put((*[snmp.MaxDatagram + 1]byte)(s.stream.buffer))
 	} else {
 		s.unbind()
 		s.conn.Close()
 	}
-	buffers.Put(s.buffer)
 }
 
 // hopeless reports whether a fault ends the whole poll, not just one object. An

@@ -67,10 +67,7 @@ func (sp *span) take(v *snmp.Varbind) *Fault {
 	if sp.cursor = v.Name; (!forward || sp.seen != nil) && sp.repeats(v.Name) {
 		return nil
 	}
-	if n := len(sp.varbinds); n == cap(sp.varbinds) {
-		sp.varbinds = slices.Grow(sp.varbinds, max(n, 16)) // append alone would copy a long walk five times over
-	}
-	sp.varbinds, sp.progress, sp.stumbles = append(sp.varbinds, *v), true, 0
+	sp.varbinds, sp.progress, sp.stumbles = append(withRoom(sp.varbinds), *v), true, 0
 	return nil
 }
 

@@ -8,41 +8,72 @@ import (
 	"github.com/mibflow/mibflow/internal/snmp"
 )
 
+// part is an observation whose varbinds are still where the poll put them, so that a large poll is not in memory twice.
+type part struct {
+	batch.Observation
+	runs           [][]snmp.Varbind
+	values, octets int
+}
+
+func (p *part) add(run []snmp.Varbind) {
+	p.runs, p.values = append(p.runs, run), p.values+len(run)
+	for i := range run {
+		p.octets += batch.VarbindSize(&run[i])
+	}
+}
+
+// observations gathers the parts' varbinds in scratch, which it returns for the next call.
+func observations(parts []part, scratch []snmp.Varbind) (all []batch.Observation, _ []snmp.Varbind) {
+	scratch = scratch[:0]
+	for _, p := range parts {
+		start := len(scratch)
+		for _, run := range p.runs {
+			scratch = append(scratch, run...)
+		}
+		p.Varbinds = scratch[start:len(scratch):len(scratch)]
+		all = append(all, p.Observation)
+	}
+	return all, scratch
+}
+
 // divide makes a poll into parts that each fit a bus message. A row stays in
 // one part, so that each can be shaped alone. The cells of a row that are past
 // outbox.MaxPart are left out, and counted.
-func divide(h batch.Header, r *poll.Result) (parts []batch.Observation, oversize int) {
-	whole := batch.Observation{Header: h, Varbinds: append(make([]snmp.Varbind, 0, r.Values()), r.Scalars...)}
-	later := batch.Observation{Header: h}
+func divide(h batch.Header, r *poll.Result) (parts []part, oversize int) {
+	whole, later := part{Observation: batch.Observation{Header: h}}, part{Observation: batch.Observation{Header: h}}
 	later.Continued = true
+	whole.add(r.Scalars)
 	for _, t := range r.Tables {
 		whole.Tables = append(whole.Tables, batch.Table{Entry: t.Entry, Empty: t.Empty})
 		later.Tables = append(later.Tables, batch.Table{Entry: t.Entry})
 		for _, run := range t.Runs {
-			whole.Varbinds = append(whole.Varbinds, run...)
+			whole.add(run)
 		}
 	}
-	total := 0
-	for i := range whole.Varbinds {
-		total += batch.VarbindSize(&whole.Varbinds[i])
-	}
-	if total <= outbox.MaxPart {
-		return []batch.Observation{whole}, 0
+	if whole.octets <= outbox.MaxPart {
+		return []part{whole}, 0
 	}
 	rowOf, sizes := measureRows(r)
 	partOf, room := make([]int, len(sizes)), outbox.MaxPart
-	parts = []batch.Observation{{Header: h, Tables: whole.Tables}}
+	parts = []part{{Observation: whole.Observation}}
 	for row, size := range sizes {
 		if size > room {
 			parts, room = append(parts, later), outbox.MaxPart
 		}
 		partOf[row], room = len(parts)-1, room-size
 	}
-	for i, v := range whole.Varbinds {
-		if row := rowOf[i]; row >= 0 {
-			parts[partOf[row]].Varbinds = append(parts[partOf[row]].Varbinds, v)
-		} else {
-			oversize++
+	for _, run := range whole.runs {
+		for len(run) > 0 {
+			n := 1
+			if row := rowOf[0]; row < 0 {
+				oversize++
+			} else {
+				for n < len(run) && rowOf[n] >= 0 && partOf[rowOf[n]] == partOf[row] {
+					n++
+				}
+				parts[partOf[row]].add(run[:n])
+			}
+			run, rowOf = run[n:], rowOf[n:]
 		}
 	}
 	return parts, oversize
@@ -83,15 +114,12 @@ func measureRows(r *poll.Result) (rowOf []int32, sizes []int) {
 }
 
 // fitting returns how many of the parts go into one message, which is at least one.
-func fitting(parts []batch.Observation) (n int) {
+func fitting(parts []part) (n int) {
 	const header = 128 // at its longest, without the names
 	for size := 0; n < len(parts); n++ {
-		size += header + len(parts[n].Profile) + len(parts[n].Name)
+		size += header + len(parts[n].Profile) + len(parts[n].Name) + parts[n].octets
 		for _, t := range parts[n].Tables {
 			size += len(t.Entry) + 3
-		}
-		for i := range parts[n].Varbinds {
-			size += batch.VarbindSize(&parts[n].Varbinds[i])
 		}
 		if size > outbox.MaxPart {
 			break

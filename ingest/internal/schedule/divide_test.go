@@ -28,7 +28,8 @@ func TestDivideKeepsEachRowInOnePart(t *testing.T) {
 	}
 	parts, oversize := divide(batch.Header{Kind: batch.Poll}, r)
 	partOf, values := map[uint32]int{}, 0
-	for i, part := range parts {
+	all, _ := observations(parts, nil)
+	for i, part := range all {
 		size := 0
 		for _, v := range part.Varbinds {
 			_, row := v.Name.Parent()

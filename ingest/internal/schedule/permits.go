@@ -3,6 +3,9 @@ package schedule
 import (
 	"context"
 	"syscall"
+
+	"github.com/mibflow/mibflow/ingest/internal/poll"
+	"github.com/mibflow/mibflow/internal/resources"
 )
 
 // spareFiles is how many descriptors are left for the bus, collectors and HTTP.
@@ -29,6 +32,12 @@ func newPermits(concurrency int) permits {
 	}
 	p.all, p.slow = make(chan struct{}, concurrency), make(chan struct{}, (concurrency+1)/2)
 	return p
+}
+
+// newBudget gives large polls half of the process's memory, less what the oldest of them and the bus may need.
+func newBudget() *poll.Budget {
+	const others, least = 112 << 20, 8 << 20
+	return poll.NewBudget(max(resources.MemoryLimit()/2-others, least))
 }
 
 // tryAcquire takes a permit if one is free now. release must then follow.

@@ -63,5 +63,6 @@ func (p *Probe) Poll(ctx context.Context, c config.Context, profile string) ([]b
 	header := pollHeader(r, profile, c.Name)
 	header.ID, header.Device, header.EngineID = p.device.Outbox.NextID(), p.device.identity(), p.EngineID
 	parts, _ := stamp(header, r, grain(p.settings.Config.Profiles[profile].Interval), nil) // the service counts a row of half a megabyte; a probe need not
-	return parts, r
+	all, _ := observations(parts, nil)
+	return all, r
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/contexts"
 	"github.com/mibflow/mibflow/ingest/internal/inventory"
+	"github.com/mibflow/mibflow/ingest/internal/poll"
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
@@ -56,6 +57,7 @@ type common struct {
 	tel     telemetry.Telemetry
 	metrics metrics
 	permits permits
+	budget  *poll.Budget
 	running sync.WaitGroup // polls and surveys
 }
 
@@ -72,7 +74,7 @@ type Scheduler struct {
 // New returns a scheduler that polls nothing until Run.
 func New(d Dependencies, tel telemetry.Telemetry) *Scheduler {
 	return &Scheduler{
-		common: &common{Dependencies: d, tel: tel, metrics: newMetrics(tel), permits: newPermits(d.Fleet().Config.Polling.Concurrency)},
+		common: &common{Dependencies: d, tel: tel, metrics: newMetrics(tel), permits: newPermits(d.Fleet().Config.Polling.Concurrency), budget: newBudget()},
 		fleet:  &inventory.Fleet{}, gates: map[netip.AddrPort]*gates{},
 	}
 }

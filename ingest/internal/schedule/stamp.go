@@ -9,7 +9,6 @@ import (
 	"github.com/mibflow/mibflow/ingest/internal/poll"
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/oid"
-	"github.com/mibflow/mibflow/internal/snmp"
 )
 
 // grain returns how far apart rows may have been read, and still share a time. That
@@ -23,7 +22,7 @@ type timing struct{ time, boot int64 }
 
 // stamp makes a poll into parts that each have the time at which their rows were
 // read. flowBoots has the meter's flows whose boot time is not the header's.
-func stamp(h batch.Header, r *poll.Result, grain time.Duration, flowBoots map[oid.Suffix]int64) (parts []batch.Observation, oversize int) {
+func stamp(h batch.Header, r *poll.Result, grain time.Duration, flowBoots map[oid.Suffix]int64) (parts []part, oversize int) {
 	rounded, earliest := roundTimes(r, grain)
 	h.Time = cmp.Or(rounded[r.ScalarTime.UnixMilli()], earliest, h.Time)
 	first := timing{h.Time, h.Boot}
@@ -35,7 +34,7 @@ func stamp(h batch.Header, r *poll.Result, grain time.Duration, flowBoots map[oi
 		if pieces[when] == nil {
 			pieces[when] = &poll.Result{}
 			for _, t := range r.Tables {
-				pieces[when].Tables = append(pieces[when].Tables, poll.Rows{Table: t.Table, Empty: t.Empty && when == first, Runs: make([][]snmp.Varbind, 1)})
+				pieces[when].Tables = append(pieces[when].Tables, poll.Rows{Table: t.Table, Empty: t.Empty && when == first})
 			}
 		}
 		return pieces[when]
@@ -59,8 +58,15 @@ func stamp(h batch.Header, r *poll.Result, grain time.Duration, flowBoots map[oi
 			}
 			return when
 		}
-		for when, cells := range groupCells(t, timingOf) {
-			piece(when).Tables[i].Runs[0] = cells
+		for _, run := range t.Runs {
+			for len(run) > 0 {
+				when, n := timingOf(t.RowOf(run[0].Name)), 1
+				for n < len(run) && timingOf(t.RowOf(run[n].Name)) == when {
+					n++
+				}
+				rows := &piece(when).Tables[i]
+				rows.Runs, run = append(rows.Runs, run[:n]), run[n:]
+			}
 		}
 	}
 	parts, oversize = divide(h, pieces[first])
@@ -72,34 +78,6 @@ func stamp(h batch.Header, r *poll.Result, grain time.Duration, flowBoots map[oi
 		parts, oversize = append(parts, more...), oversize+lost
 	}
 	return parts, oversize
-}
-
-// groupCells sorts a table's cells by their rows' timing. It counts them first, so that each is copied once.
-func groupCells(t poll.Rows, timingOf func(row oid.Suffix) timing) map[timing][]snmp.Varbind {
-	type stretch struct {
-		when  timing
-		cells []snmp.Varbind
-	}
-	var stretches []stretch
-	counts := map[timing]int{}
-	for _, run := range t.Runs {
-		for len(run) > 0 {
-			when, n := timingOf(t.RowOf(run[0].Name)), 1
-			for n < len(run) && timingOf(t.RowOf(run[n].Name)) == when {
-				n++
-			}
-			stretches, run = append(stretches, stretch{when, run[:n]}), run[n:]
-			counts[when] += n
-		}
-	}
-	groups := make(map[timing][]snmp.Varbind, len(counts))
-	for when, n := range counts {
-		groups[when] = make([]snmp.Varbind, 0, n)
-	}
-	for _, s := range stretches {
-		groups[s.when] = append(groups[s.when], s.cells...)
-	}
-	return groups
 }
 
 // findBand returns a row's band. Rows mostly come in order, so it first tries the likely one and the next.

@@ -31,7 +31,8 @@ func TestRowsShareAPartOnlyIfTheyWereReadTogether(t *testing.T) {
 	} {
 		parts, _ := stamp(batch.Header{Kind: batch.Poll}, r, grain, nil)
 		var got []string
-		for _, part := range parts {
+		all, _ := observations(parts, nil)
+		for _, part := range all {
 			var rows []uint32
 			for _, v := range part.Varbinds {
 				_, row := v.Name.Parent()

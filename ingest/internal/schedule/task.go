@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -13,6 +14,7 @@ import (
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/snmp"
 	"github.com/mibflow/mibflow/internal/status"
 )
 
@@ -41,6 +43,7 @@ func (t *task) run() outcome {
 	d, start := t.device, time.Now()
 	marks := t.timeMarks()
 	options := marks.options()
+	options.Budget = d.budget
 	var uptime poll.Uptime
 	r := d.read(t.ctx, t.settings, t.context, func(s *poll.Session) *poll.Result {
 		r := s.Poll(t.settings.Plans[t.profile], options)
@@ -49,6 +52,7 @@ func (t *task) run() outcome {
 		}
 		return r
 	})
+	defer r.Release()
 	t.progress.enter(storing, time.Now())
 	outcome := outcome{Poll: status.Poll{Result: resultComplete, Time: start, Duration: time.Since(start).Seconds(), Values: r.Values()}}
 	if len(r.Faults) > 0 {
@@ -118,21 +122,33 @@ func (t *task) publish(id uint64, r *poll.Result) (whole bool, err error) {
 	d.metrics.oversize.Add(float64(oversize))
 	if last := &parts[len(parts)-1]; !header.Partial {
 		last.Whole = t.settings.Whole[t.profile]
-		last.Began = slices.MinFunc(parts, func(a, b batch.Observation) int { return cmp.Compare(a.Time, b.Time) }).Time
+		last.Began = slices.MinFunc(parts, func(a, b part) int { return cmp.Compare(a.Time, b.Time) }).Time
 	}
 	stored := make(chan error, 1)
 	for rest := parts; len(rest) > 0; {
 		n := fitting(rest)
-		d.Outbox.AddParts(rest[:n], func(err error) { stored <- err })
+		t.add(rest[:n], func(err error) { stored <- err })
 		if err := <-stored; err != nil {
 			for i := 0; i < len(rest) && len(rest) < len(parts); i++ { // the outbox counts a poll that is lost whole
-				d.metrics.values.WithLabelValues(lostNotStored).Add(float64(len(rest[i].Varbinds)))
+				d.metrics.values.WithLabelValues(lostNotStored).Add(float64(rest[i].values))
 			}
 			return false, err
 		}
 		rest = rest[n:]
 	}
 	return oversize == 0, nil
+}
+
+var scratches = sync.Pool{New: func() any { return new([]snmp.Varbind) }}
+
+// add hands a message's worth of parts to the outbox, which copies them.
+func (t *task) add(parts []part, stored func(error)) {
+	scratch := scratches.Get().(*[]snmp.Varbind)
+	defer scratches.Put(scratch)
+	var all []batch.Observation
+	all, *scratch = observations(parts, *scratch)
+	t.device.Outbox.AddParts(all, stored)
+	clear(*scratch)
 }
 
 func pollHeader(r *poll.Result, profile, context string) batch.Header {
