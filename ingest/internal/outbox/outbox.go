@@ -96,9 +96,9 @@ func newOutbox(b Bus, tel telemetry.Telemetry, stream bus.Stream, prefix string,
 }
 
 // AddParts queues parts of one poll that together are at most MaxPart, for which
-// there is always room. They go into one batch, which does not linger, and stored
-// is called once with the outcome.
-func (o *Outbox) AddParts(parts []batch.Observation, stored func(error)) {
+// there is always room. They go into one batch, and stored is called once with the
+// outcome. With urgent, the batch does not wait for others to join it.
+func (o *Outbox) AddParts(parts []batch.Observation, urgent bool, stored func(error)) {
 	if len(parts) == 0 {
 		stored(nil)
 		return
@@ -106,7 +106,7 @@ func (o *Outbox) AddParts(parts []batch.Observation, stored func(error)) {
 	for i := range parts {
 		o.countOutOfRange(&parts[i])
 	}
-	o.queued.Add(int64(o.queues[o.bus.Partition(parts[0].Device)].addParts(parts, stored)))
+	o.queued.Add(int64(o.queues[o.bus.Partition(parts[0].Device)].addParts(parts, urgent, stored)))
 }
 
 // NameBy sets how Notify finds a device's configured name. It must come before Run.

@@ -45,7 +45,7 @@ func TestAQuietPartitionJoinsOnlyAShortRound(t *testing.T) {
 func TestOnlyAnInformWaitsForTheDisk(t *testing.T) {
 	r := newStormRig()
 	r.traps(1, 1, 10)
-	r.AddParts([]batch.Observation{*observation(batch.Poll, 1, 10)}, func(error) {})
+	r.AddParts([]batch.Observation{*observation(batch.Poll, 1, 10)}, true, func(error) {})
 	if r.flush(); r.synced != 0 || r.stored[device(1)] != 2 {
 		t.Errorf("%d of a trap and a poll were stored, with %d syncs", r.stored[device(1)], r.synced)
 	}

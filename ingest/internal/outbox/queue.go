@@ -73,18 +73,18 @@ func signal(c chan struct{}) {
 func (q *queue) add(obs *batch.Observation, stored func(error)) int {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return q.append(q.open(), obs, stored)
+	return q.append(q.open(), obs, stored != nil, stored)
 }
 
 // addParts puts all the parts in one batch, and returns the octets that they take.
-func (q *queue) addParts(parts []batch.Observation, stored func(error)) (size int) {
+func (q *queue) addParts(parts []batch.Observation, urgent bool, stored func(error)) (size int) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	p, last := q.open(), len(parts)-1
 	for i := range parts[:last] {
-		size += q.append(p, &parts[i], nil)
+		size += q.append(p, &parts[i], false, nil)
 	}
-	return size + q.append(p, &parts[last], stored)
+	return size + q.append(p, &parts[last], urgent, stored)
 }
 
 // open returns the batch that takes more. q.mu is held.
@@ -98,14 +98,14 @@ func (q *queue) open() *pending {
 }
 
 // append returns the octets that the observation takes. q.mu is held.
-func (q *queue) append(p *pending, obs *batch.Observation, stored func(error)) int {
+func (q *queue) append(p *pending, obs *batch.Observation, urgent bool, stored func(error)) int {
 	size := p.append(obs, stored)
 	if unasked(obs.Kind) {
 		q.senders.addNotification(obs.Device, size)
 	} else {
 		q.senders.addPoll(obs.Device)
 	}
-	if !p.urgent && (stored != nil || len(p.message) >= fullBatch) {
+	if !p.urgent && (urgent || len(p.message) >= fullBatch) {
 		p.urgent = true
 		signal(q.hurry)
 	}

@@ -100,7 +100,7 @@ func TestStormsLoseAndTheQuietDoNot(t *testing.T) {
 				}
 				// Each is heard for the first time, and shares its batch with the storm.
 				answer, poll := r.inform(quiet+2*round, 100), context.Canceled
-				r.AddParts([]batch.Observation{*observation(batch.Poll, polled, 500)}, func(err error) { poll = err })
+				r.AddParts([]batch.Observation{*observation(batch.Poll, polled, 500)}, true, func(err error) { poll = err })
 				r.flush()
 				if *answer != nil || poll != nil {
 					t.Fatalf("round %d: the inform got %v, and the poll %v", round, *answer, poll)
@@ -236,7 +236,7 @@ func TestThePartsOfAPollOutliveTheStormInTheirBatch(t *testing.T) {
 	parts := []batch.Observation{*observation(batch.Poll, 2, 65000), *observation(batch.Poll, 2, 65000), *observation(batch.Poll, 2, 10)}
 	parts[1].Continued, parts[2].Continued = true, true
 	var outcomes []error
-	r.AddParts(parts, func(err error) { outcomes = append(outcomes, err) })
+	r.AddParts(parts, true, func(err error) { outcomes = append(outcomes, err) })
 	r.storeNext(t.Context(), 0)
 	if len(outcomes) != 1 || outcomes[0] != nil || r.stored[device(2)] != 3 || r.shed[device(1)] == 0 || r.Hold(0) != 0 {
 		t.Errorf("outcomes %v, with %v stored and %v shed", outcomes, r.stored, r.shed)

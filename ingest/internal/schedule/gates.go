@@ -2,6 +2,7 @@ package schedule
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,8 +15,8 @@ type gates struct {
 	// polls is passed before a permit is taken, so that a device's queue holds up no
 	// other. Polls that were last met by silence pass slow too, and so leave room for the rest.
 	polls, slow *poll.Gate
-	// needPermit counts those that have passed, and wait for the node.
-	needPermit atomic.Int32
+	// waiting counts those that have yet to pass, and needPermit those that have, and wait for the node.
+	waiting, needPermit atomic.Int32
 }
 
 func newGates() *gates {
@@ -35,7 +36,11 @@ func (d *device) inTurn(ctx context.Context, slow bool, p *progress, do func()) 
 	if slow {
 		first = d.gates.slow
 	}
+	d.gates.waiting.Add(1)
+	passed := sync.OnceFunc(func() { d.gates.waiting.Add(-1) })
+	defer passed()
 	withPermit := func() {
+		passed()
 		p.enter(awaitingNode, time.Now())
 		d.gates.needPermit.Add(1)
 		done = d.permits.run(ctx, slow, func() {

@@ -50,6 +50,8 @@ func (p permits) tryAcquire() bool {
 	}
 }
 
+func (p permits) scarce() bool { return 2*len(p.all) > cap(p.all) }
+
 func (p permits) release() { <-p.all }
 
 // run calls do once it has a permit, and reports whether that happened before ctx ended.

@@ -64,7 +64,7 @@ func (d *device) send(ctx context.Context, s *inventory.Settings, r *report) boo
 		o.Name = d.target.Name
 	}
 	stored := make(chan error, 1)
-	d.Outbox.AddParts([]batch.Observation{o}, func(err error) { stored <- err })
+	d.Outbox.AddParts([]batch.Observation{o}, true, func(err error) { stored <- err })
 	if <-stored != nil {
 		d.metrics.values.WithLabelValues(lostNotStored).Add(float64(len(o.Varbinds)))
 		return false

@@ -38,7 +38,7 @@ type Dependencies struct {
 // Outbox takes observations to the bus.
 type Outbox interface {
 	NextID() uint64
-	AddParts(parts []batch.Observation, stored func(error))
+	AddParts(parts []batch.Observation, urgent bool, stored func(error))
 	Full(partition int) bool
 }
 

@@ -127,7 +127,7 @@ func (t *task) publish(id uint64, r *poll.Result) (whole bool, err error) {
 	stored := make(chan error, 1)
 	for rest := parts; len(rest) > 0; {
 		n := fitting(rest)
-		t.add(rest[:n], func(err error) { stored <- err })
+		t.add(rest[:n], n < len(rest) || t.urgent(), func(err error) { stored <- err })
 		if err := <-stored; err != nil {
 			for i := 0; i < len(rest) && len(rest) < len(parts); i++ { // the outbox counts a poll that is lost whole
 				d.metrics.values.WithLabelValues(lostNotStored).Add(float64(rest[i].values))
@@ -139,15 +139,22 @@ func (t *task) publish(id uint64, r *poll.Result) (whole bool, err error) {
 	return oversize == 0, nil
 }
 
+// urgent reports whether anything would suffer if the poll waited a moment for others to share its write to the bus.
+func (t *task) urgent() bool {
+	const leastInterval = 2 * time.Second
+	d := t.device
+	return t.interval < leastInterval || t.profile == config.AnnotationProfile || d.gates.waiting.Load() > 0 || d.permits.scarce()
+}
+
 var scratches = sync.Pool{New: func() any { return new([]snmp.Varbind) }}
 
 // add hands a message's worth of parts to the outbox, which copies them.
-func (t *task) add(parts []part, stored func(error)) {
+func (t *task) add(parts []part, urgent bool, stored func(error)) {
 	scratch := scratches.Get().(*[]snmp.Varbind)
 	defer scratches.Put(scratch)
 	var all []batch.Observation
 	all, *scratch = observations(parts, *scratch)
-	t.device.Outbox.AddParts(all, stored)
+	t.device.Outbox.AddParts(all, urgent, stored)
 	clear(*scratch)
 }
 
