@@ -23,9 +23,9 @@ func (b *Bus) bucket(ctx context.Context, c jetstream.KeyValueConfig) (jetstream
 		kv, err = b.js.CreateKeyValue(ctx, c)
 	} else if err == nil && b.config.Replicas != 0 {
 		_, err = b.stream(ctx, jetstream.StreamConfig{Name: bucketStream(c.Bucket), MaxBytes: c.MaxBytes})
-		return b.synced(kv), err
+		return b.disk.bucket(kv), err
 	}
-	return b.synced(kv), setupError(c.Bucket, err)
+	return b.disk.bucket(kv), setupError(c.Bucket, err)
 }
 
 // bucketStream names the stream that JetStream keeps a bucket in.

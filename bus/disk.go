@@ -1,17 +1,14 @@
 package bus
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"sync/atomic"
 
-	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mibflow/mibflow/bus/internal/salvage"
@@ -22,8 +19,8 @@ import (
 //
 //   - A message is in the kernel once it is acknowledged, so it outlives the process.
 //   - Publish syncs its stream, for whoever is told that the message is safe.
-//   - A key says how far work has got, so every stream is synced before one is written.
-//     Cursors are keys, and are written every two seconds.
+//   - Most keys say how far work has got, so all else is synced before one is written.
+//     Cursors are such keys, and are written every two seconds.
 //
 // A nil disk is one that JetStream syncs.
 type disk struct {
@@ -125,65 +122,14 @@ func (d *disk) syncAll() error {
 	})
 }
 
-// syncMessages syncs the streams that hold batches.
-func (b *Bus) syncMessages() error {
-	if b.disk == nil {
-		return nil
-	}
+// syncOthers syncs every stream and bucket but one.
+func (d *disk) syncOthers(except string) error {
 	var all errgroup.Group
-	for _, l := range b.allLogs() {
-		if f := b.disk.files(l.name); f.synced.Load() < f.begun.Load() {
-			all.Go(func() error { return b.disk.syncStream(l.name) })
+	d.streams.Range(func(name, files any) bool {
+		if f := files.(*streamFiles); name != except && f.synced.Load() < f.begun.Load() {
+			all.Go(func() error { return d.syncStream(name.(string)) })
 		}
-	}
-	return errors.Join(b.disk.syncStream(b.asideName()), all.Wait())
-}
-
-// syncedBucket has a key on the disk once it is written, and no sooner than the messages before it.
-type syncedBucket struct {
-	jetstream.KeyValue
-	bus *Bus
-}
-
-func (b *Bus) synced(bucket jetstream.KeyValue) jetstream.KeyValue {
-	if b.disk == nil || bucket == nil {
-		return bucket
-	}
-	return syncedBucket{bucket, b}
-}
-
-func (s syncedBucket) write(do func() (uint64, error)) (revision uint64, err error) {
-	if revision, err = s.writeUnsynced(do); err != nil {
-		return 0, err
-	}
-	return revision, s.bus.disk.syncStream(bucketStream(s.Bucket()))
-}
-
-func (s syncedBucket) writeUnsynced(do func() (uint64, error)) (revision uint64, err error) {
-	if err := s.bus.syncMessages(); err != nil {
-		return 0, err
-	}
-	defer s.bus.disk.writing(bucketStream(s.Bucket()))()
-	return do()
-}
-
-func (s syncedBucket) Put(ctx context.Context, key string, value []byte) (uint64, error) {
-	write := s.write
-	if strings.HasPrefix(key, cursorPrefix) { // one that is lost costs only duplicates, and the extent that a purge needs syncs it
-		write = s.writeUnsynced
-	}
-	return write(func() (uint64, error) { return s.KeyValue.Put(ctx, key, value) })
-}
-
-func (s syncedBucket) Create(ctx context.Context, key string, value []byte, options ...jetstream.KVCreateOpt) (uint64, error) {
-	return s.write(func() (uint64, error) { return s.KeyValue.Create(ctx, key, value, options...) })
-}
-
-func (s syncedBucket) Update(ctx context.Context, key string, value []byte, revision uint64) (uint64, error) {
-	return s.write(func() (uint64, error) { return s.KeyValue.Update(ctx, key, value, revision) })
-}
-
-func (s syncedBucket) Delete(ctx context.Context, key string, options ...jetstream.KVDeleteOpt) error {
-	_, err := s.write(func() (uint64, error) { return 0, s.KeyValue.Delete(ctx, key, options...) })
-	return err
+		return true
+	})
+	return all.Wait()
 }

@@ -74,5 +74,5 @@ func (l *Lease) Store(ctx context.Context, topic, key string, value []byte) erro
 			return err
 		}
 	}
-	return put(ctx, bucket, key, value)
+	return put(ctx, writtenAs(unsynced, bucket), key, value) // the cursor that passes its batch syncs it
 }

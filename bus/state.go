@@ -46,6 +46,12 @@ func (b *Bus) Remember(ctx context.Context, key string, value []byte) error {
 	return put(ctx, b.devices, key, value)
 }
 
+// RememberUnsynced is Remember for a fact that rests on no batch, and that can be
+// learned again. It does not wait for the embedded bus's disk.
+func (b *Bus) RememberUnsynced(ctx context.Context, key string, value []byte) error {
+	return put(ctx, writtenAs(unsynced, b.devices), key, value)
+}
+
 // Recall returns what Remember stored, or nil. On a cluster it may be a moment out of date.
 func (b *Bus) Recall(ctx context.Context, key string) ([]byte, error) {
 	value, _, err := get(ctx, b.devices, key)

@@ -47,7 +47,7 @@ type Ingest struct {
 // New returns an Ingest that has opened nothing yet.
 func New(c *config.Config, b *bus.Bus, tel telemetry.Telemetry) *Ingest {
 	tel = tel.Named("ingest")
-	directory, inv, out := contexts.NewDirectory(b, tel), inventory.New(c, tel), outbox.New(b, tel)
+	directory, inv, out := contexts.NewDirectory(engineStore{b}, tel), inventory.New(c, tel), outbox.New(b, tel)
 	flowOut := outbox.NewForFlows(b, tel)
 	for _, o := range []*outbox.Outbox{out, flowOut} {
 		o.NameBy(func(device netip.Addr) string { return inv.Current().NameOf(device) })
@@ -155,4 +155,11 @@ func (in *Ingest) Sources() []status.Source { return in.sources.Status() }
 func (in *Ingest) Measure() {
 	in.scheduler.Measure()
 	in.queued.Set(float64(in.outbox.Waiting() + in.flowOutbox.Waiting()))
+}
+
+// engineStore does not wait for the disk, since each device's next poll learns its engine ID again.
+type engineStore struct{ *bus.Bus }
+
+func (s engineStore) Remember(ctx context.Context, key string, value []byte) error {
+	return s.RememberUnsynced(ctx, key, value)
 }

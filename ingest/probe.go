@@ -46,6 +46,7 @@ type ProbedContext struct {
 // forgetful is the store of a node that has no bus.
 type forgetful struct{ *bus.Bus }
 
+func (forgetful) RememberUnsynced(context.Context, string, []byte) error     { return nil }
 func (forgetful) Remember(context.Context, string, []byte) error             { return nil }
 func (forgetful) Recall(context.Context, string) ([]byte, error)             { return nil, nil }
 func (forgetful) Follow(context.Context, string, func(string, []byte)) error { return nil }

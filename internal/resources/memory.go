@@ -34,22 +34,32 @@ func MemoryLimit() int64 {
 type heap struct {
 	limit   int64
 	percent int
-	live    [1]metrics.Sample
+	samples []metrics.Sample
 }
 
 func newHeap() *heap {
-	return &heap{limit: MemoryLimit(), live: [1]metrics.Sample{{Name: "/gc/heap/live:bytes"}}}
+	h := &heap{limit: MemoryLimit()}
+	for _, name := range []string{"/gc/heap/live", "/memory/classes/total", "/memory/classes/heap/objects", "/memory/classes/heap/free", "/memory/classes/heap/released"} {
+		h.samples = append(h.samples, metrics.Sample{Name: name + ":bytes"})
+	}
+	return h
+}
+
+// measure returns the live heap, and all that no collection can free: that, the stacks and the runtime's own.
+func (h *heap) measure() (live, needed int64) {
+	metrics.Read(h.samples)
+	octets := func(i int) int64 { return int64(h.samples[i].Value.Uint64()) }
+	return octets(0), octets(0) + octets(1) - octets(2) - octets(3) - octets(4)
 }
 
 func (h *heap) adjust() {
-	metrics.Read(h.live[:])
-	live := int64(h.live[0].Value.Uint64())
+	live, needed := h.measure()
 	if percent := gcPercent(live); percent != h.percent && os.Getenv("GOGC") == "" {
 		h.percent = percent
 		debug.SetGCPercent(percent)
 	}
 	if os.Getenv("GOMEMLIMIT") == "" {
-		if target := heapLimit(live, h.limit); target != debug.SetMemoryLimit(-1) {
+		if target := heapLimit(needed, h.limit); target != debug.SetMemoryLimit(-1) {
 			debug.SetMemoryLimit(target)
 		}
 	}
@@ -62,6 +72,7 @@ func gcPercent(live int64) int {
 
 // heapLimit leaves part of a limit to the program's text, the kernel's buffers and what is on its
 // way to the disk. A process that needs more than the rest gets it, or it would do little but collect.
-func heapLimit(live, limit int64) int64 {
-	return min(max(min(softLimit, limit/8*5), live*5/4), limit/8*7)
+func heapLimit(needed, limit int64) int64 {
+	const step = 8 << 20 // each change stops the world
+	return min(max(min(softLimit, limit/8*5), (needed*11/8+step-1)/step*step), limit/8*7)
 }

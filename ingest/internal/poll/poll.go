@@ -21,7 +21,9 @@ type Options struct {
 
 // Poll reads a plan. It returns whatever it could read, however it ends.
 func (s *Session) Poll(p *Plan, o Options) *Result {
-	r := &Result{claim: &claim{budget: o.Budget}}
+	r := &Result{claim: &claim{budget: o.Budget}, arena: &arena{}}
+	s.arena = r.arena
+	defer func() { s.arena = nil }()
 	if len(p.Tables) > 0 {
 		s.startSizing(p.Tables[0].Entry)
 	}

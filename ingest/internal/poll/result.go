@@ -26,6 +26,7 @@ type Result struct {
 	Unreadable, Null int
 
 	claim     *claim
+	arena     *arena
 	failures  int // which goes on counting past maxFaults
 	aborted   bool
 	unchanged bool      // a table has rows, though perhaps none that changed

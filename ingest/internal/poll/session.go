@@ -21,6 +21,7 @@ type Session struct {
 	conn   *udp.Client
 	stream *stream // in place of conn
 	unbind func() bool
+	arena  *arena // of the poll that runs, or nil
 
 	request []byte // the latest, as it is sent
 	serial  int32
@@ -73,7 +74,7 @@ func (a *Agent) Open(ctx context.Context, access Access, maxVarbinds int) (*Sess
 		s.stream = &stream{address: a.Address, buffer: buffers.Get().(*[snmp.MaxDatagram + 1]byte)[:]}
 		return s, nil
 	}
-	conn, err := udp.NewClient(a.Address)
+	conn, err := udp.NewClient(a.Address, func(datagram []byte) []byte { return s.arena.keep(datagram) })
 	if err != nil {
 		return nil, faultf(Network, "opening a socket: %v", err)
 	}

@@ -95,7 +95,7 @@ func (h *host) owner(ctx context.Context, engineID string, newcomer uint16) uint
 	implied := value == nil && engineID == "" && port == inventory.StandardPort
 	unchanged := uint16(stored) == port && len(h.devices) == 1 && h.claims == nil // a start need not write every key again
 	if err == nil && !implied && !unchanged {
-		err = d.Bus.Remember(ctx, key, strconv.AppendUint(nil, uint64(port), 10))
+		err = d.Bus.RememberUnsynced(ctx, key, strconv.AppendUint(nil, uint64(port), 10))
 	}
 	if err != nil {
 		d.tel.Noisy.Warn("could not settle which port has an address's identity, and will try again", d.fields(zap.Error(err))...)

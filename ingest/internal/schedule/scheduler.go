@@ -47,6 +47,7 @@ type Bus interface {
 	Partition(device netip.Addr) int
 	Share(ctx context.Context, group bus.Group, work func(*bus.Lease))
 	Remember(ctx context.Context, key string, value []byte) error
+	RememberUnsynced(ctx context.Context, key string, value []byte) error
 	Recall(ctx context.Context, key string) ([]byte, error)
 	Follow(ctx context.Context, prefix string, apply func(key string, value []byte)) error
 }

@@ -64,7 +64,11 @@ func (t *task) keepUptime(now poll.Uptime, rebooted bool) {
 		return
 	}
 	value, _ := json.Marshal(storedMark{Ticks: now.Ticks, At: now.At.UnixMilli()}) // plain fields can't fail
-	if err := t.device.Bus.Remember(context.WithoutCancel(t.ctx), t.uptimeKey(), value); err != nil {
+	remember := t.device.Bus.RememberUnsynced
+	if rebooted { // the report that says so must not be lost without it
+		remember = t.device.Bus.Remember
+	}
+	if err := remember(context.WithoutCancel(t.ctx), t.uptimeKey(), value); err != nil {
 		t.device.tel.Noisy.Warn("could not store a device's sysUpTime, so another node may miss or repeat its reboot", t.device.fields(zap.Error(err))...)
 		return
 	}

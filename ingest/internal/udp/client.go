@@ -3,19 +3,19 @@ package udp
 import (
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 )
 
 // Client sends requests to one address. Its socket is not connected, so that answers from another can be seen.
 type Client struct {
 	*net.UDPConn
-	to netip.AddrPort
+	to   netip.AddrPort
+	keep func(datagram []byte) []byte
 	shortcut
 }
 
-// NewClient opens a socket on a port of the kernel's choice.
-func NewClient(to netip.AddrPort) (*Client, error) {
+// NewClient opens a socket on a port of the kernel's choice. keep copies each datagram to where it can stay.
+func NewClient(to netip.AddrPort, keep func(datagram []byte) []byte) (*Client, error) {
 	network, local := "udp6", netip.IPv6Unspecified()
 	if to.Addr().Is4() {
 		network, local = "udp4", netip.IPv4Unspecified()
@@ -24,7 +24,7 @@ func NewClient(to netip.AddrPort) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{UDPConn: conn, to: to}, nil
+	return &Client{UDPConn: conn, to: to, keep: keep}, nil
 }
 
 var buffers = sync.Pool{New: func() any { return new([maxDatagram + 1]byte) }}
@@ -42,5 +42,5 @@ func (c *Client) exchangePlainly(request []byte) (datagram []byte, source netip.
 	if err != nil {
 		return nil, source, err
 	}
-	return slices.Clone(buffer[:n]), from.Addr(), nil
+	return c.keep(buffer[:n]), from.Addr(), nil
 }

@@ -3,7 +3,6 @@ package udp
 import (
 	"encoding/binary"
 	"net/netip"
-	"slices"
 	"syscall"
 	"unsafe"
 
@@ -23,7 +22,7 @@ type shortcut struct {
 	errno             syscall.Errno
 }
 
-// Exchange sends a request, unless that is nil, and returns the next datagram in memory of its own.
+// Exchange sends a request, unless that is nil, and returns the next datagram.
 func (c *Client) Exchange(request []byte) (datagram []byte, source netip.Addr, err error) {
 	if c.to.Addr().Zone() != "" {
 		return c.exchangePlainly(request)
@@ -63,7 +62,7 @@ func (c *Client) sendAndReceive(fd uintptr) (done bool) {
 		return false
 	}
 	if c.errno = errno; errno == 0 {
-		c.datagram, c.source = slices.Clone(buffer[:n]), addressOf(&name).Addr()
+		c.datagram, c.source = c.keep(buffer[:n]), addressOf(&name).Addr()
 	}
 	return true
 }
