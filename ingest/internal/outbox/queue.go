@@ -21,7 +21,7 @@ type queue struct {
 	mu      sync.Mutex
 	batches []*pending // the last may still take more
 	sending int        // observations in the one that was taken, until it is finished
-	spare   []byte
+	spares  [][]byte   // the memory of stored batches; one fills while another is stored
 	senders senders
 }
 
@@ -91,7 +91,11 @@ func (q *queue) addParts(parts []batch.Observation, urgent bool, stored func(err
 func (q *queue) open() *pending {
 	if len(q.batches) == 0 || len(q.batches[len(q.batches)-1].message) >= fullBatch {
 		q.senders.age(time.Now(), len(q.batches) > 0)
-		q.batches, q.spare = append(q.batches, &pending{message: q.spare}), nil
+		p := &pending{}
+		if n := len(q.spares); n > 0 {
+			p.message, q.spares = q.spares[n-1], q.spares[:n-1]
+		}
+		q.batches = append(q.batches, p)
 		signal(q.wake)
 	}
 	return q.batches[len(q.batches)-1]
@@ -135,7 +139,10 @@ func (q *queue) take() *pending {
 func (q *queue) release(p *pending) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.spare, q.sending = p.message[:0], 0
+	q.sending = 0
+	if len(q.spares) < 2 {
+		q.spares = append(q.spares, p.message[:0])
+	}
 }
 
 // pressed reports whether the next batch should go at once. If not, hurry is left empty.

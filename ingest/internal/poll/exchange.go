@@ -15,11 +15,14 @@ import (
 )
 
 func newRequest(kind snmp.PDUType, names ...oid.OID) snmp.PDU {
-	list := make([]byte, 0, 20*len(names))
+	return snmp.PDU{Type: kind, Varbinds: snmp.Varbinds(snmp.View(appendNames(make([]byte, 0, 20*len(names)), names)))}
+}
+
+func appendNames(list []byte, names []oid.OID) []byte {
 	for _, name := range names {
 		list = snmp.AppendVarbind(list, snmp.Varbind{Name: name, Type: snmp.Null})
 	}
-	return snmp.PDU{Type: kind, Varbinds: snmp.Varbinds(snmp.View(list))}
+	return list
 }
 
 // newID is random against forged answers. Its low half counts up, and stays below

@@ -24,6 +24,7 @@ type Session struct {
 	arena  *arena // of the poll that runs, or nil
 
 	request []byte // the latest, as it is sent
+	onward  []byte // the varbinds of the latest that asked onward
 	serial  int32
 	fullIDs bool // the agent has echoed a whole request-id
 	sizer   sizer

@@ -73,7 +73,8 @@ func (s *Session) endSizing() {
 // askOnward asks for what follows the names. again says that the request got
 // nothing, and is to be made anew at what is now the size.
 func (s *Session) askOnward(names []oid.OID, repetitions int) (pdu snmp.PDU, again bool, fault *Fault) {
-	r, z := newRequest(snmp.GetNextRequest, names...), &s.sizer
+	s.onward = appendNames(s.onward[:0], names)
+	r, z := snmp.PDU{Type: snmp.GetNextRequest, Varbinds: snmp.Varbinds(snmp.View(s.onward))}, &s.sizer
 	if repetitions > 0 {
 		r.Type, r.Index = snmp.GetBulkRequest, int32(repetitions)
 	} else if len(names) == 1 {
