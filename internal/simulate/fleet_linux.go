@@ -7,6 +7,7 @@ import (
 	"os"
 	"sync"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -64,11 +65,15 @@ func (s *epollSockets) serve(f *Fleet) {
 	raw, err := s.epoll.SyscallConn()
 	events, buffer := make([]unix.EpollEvent, 256), make([]byte, snmp.MaxDatagram)
 	ready := func(epoll uintptr) bool {
-		n, failed := unix.EpollWait(int(epoll), events, 0)
-		for _, e := range events[:max(n, 0)] {
+		// These calls never block, so the scheduler need not be told of them.
+		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0)
+		if errno != 0 {
+			return true
+		}
+		for _, e := range events[:n] {
 			s.answer(f, int(e.Fd), buffer)
 		}
-		return n > 0 || failed != nil
+		return n > 0
 	}
 	for err == nil {
 		err = raw.Read(ready)
@@ -76,15 +81,17 @@ func (s *epollSockets) serve(f *Fleet) {
 }
 
 func (s *epollSockets) answer(f *Fleet, i int, buffer []byte) {
-	n, from, err := unix.Recvfrom(s.sockets[i], buffer, 0)
-	source, ok := from.(*unix.SockaddrInet4)
-	if err != nil || !ok {
+	var from unix.RawSockaddrInet4
+	socket, size := uintptr(s.sockets[i]), uint32(unix.SizeofSockaddrInet4)
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, socket, uintptr(unsafe.Pointer(&buffer[0])), uintptr(len(buffer)), 0, uintptr(unsafe.Pointer(&from)), uintptr(unsafe.Pointer(&size)))
+	if errno != 0 {
 		return
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if answer := f.answer(i, buffer[:n], netip.AddrFrom4(source.Addr), time.Now()); len(answer) > 0 {
-		_ = unix.Sendto(s.sockets[i], answer, 0, from) // the manager asks again
+	if answer := f.answer(i, buffer[:n], netip.AddrFrom4(from.Addr), time.Now()); len(answer) > 0 {
+		// After an error, the manager asks again.
+		_, _, _ = unix.RawSyscall6(unix.SYS_SENDTO, socket, uintptr(unsafe.Pointer(&answer[0])), uintptr(len(answer)), 0, uintptr(unsafe.Pointer(&from)), uintptr(size))
 	}
 }
 
