@@ -5,7 +5,7 @@
 // every older version must stay readable. A message has the lowest version that
 // can hold it, so that nodes of two releases can share a bus.
 //
-// Decoded strings are views of the message: clone what outlives it.
+// Decoded strings are views of the message, or of its reader: clone what outlives the message.
 package batch
 
 import (
@@ -16,6 +16,7 @@ import (
 const (
 	version1 = 1
 	version2 = 2 // adds annotations, flows and the status of polls
+	version3 = 3 // adds relative names
 	preamble = 6 // version, content, and a 32-bit count
 
 	contentObservations = 'O'
@@ -74,7 +75,8 @@ const (
 	flagContinued
 	flagIPv6
 	flagNamed
-	flagWhole // of an Observation
+	flagWhole // this and the next are an Observation's
+	flagRelative
 )
 
 // append adds the header to a message, with more flags than its own.
@@ -82,8 +84,10 @@ func (h *Header) append(dst []byte, flags byte) []byte {
 	if h.Name != "" {
 		flags |= flagNamed
 	}
-	if h.Kind > Poll || flags != 0 {
-		dst[0] = version2
+	if flags&flagRelative != 0 {
+		dst[0] = version3
+	} else if h.Kind > Poll || flags != 0 {
+		dst[0] = max(dst[0], version2)
 	}
 	if h.Partial {
 		flags |= flagPartial
@@ -141,7 +145,7 @@ func Count(message []byte) int {
 	return int(binary.BigEndian.Uint32(message[2:]))
 }
 
-func readable(version uint64) bool { return version == version1 || version == version2 }
+func readable(version uint64) bool { return version >= version1 && version <= version3 }
 
 // add makes room for one more observation in a message, which may be empty.
 func add(message []byte, content byte, continued bool) []byte {

@@ -147,7 +147,7 @@ func TestCountLeavesOutLaterParts(t *testing.T) {
 func TestDamageIsNamed(t *testing.T) {
 	good := fixture(t, "observations.v1")
 	for want, message := range map[string][]byte{
-		"format version 3": slices.Concat([]byte{3}, good[1:]),
+		"format version 4": slices.Concat([]byte{4}, good[1:]),
 		"content type":     fixture(t, "rows.v1"),
 		"bad length":       good[:len(good)-1],
 		"bad value":        encodeObservations([]Observation{{Header: sampleObservations()[0].Header, Varbinds: []snmp.Varbind{{Name: ifEntry, Type: snmp.IPAddress, Octets: "abc"}}}}),
@@ -187,6 +187,7 @@ func TestReadingAllocatesNothing(t *testing.T) {
 func FuzzObservations(f *testing.F) {
 	f.Add(fixture(f, "observations.v1"))
 	f.Add(fixture(f, "observations.v2"))
+	f.Add(fixture(f, "observations.v3"))
 	f.Fuzz(func(t *testing.T, message []byte) {
 		list, err := decodeObservations(message)
 		if err != nil || len(list) == 0 {

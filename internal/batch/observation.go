@@ -17,6 +17,8 @@ type Observation struct {
 	// Varbinds all have a value. A notification's start with sysUpTime.0, where
 	// the device gave one, and snmpTrapOID.0.
 	Varbinds []snmp.Varbind
+	// Relative stores each name by how it differs from the one before, which needs version 3.
+	Relative bool
 	// Whole is in the last part of a complete poll. It has the objects and the
 	// conceptual rows that annotations rest on, and of which the poll has every instance.
 	Whole []oid.OID
@@ -46,6 +48,9 @@ func AppendObservation(message []byte, o *Observation) []byte {
 	if len(o.Whole) > 0 {
 		flags = flagWhole
 	}
+	if o.Relative {
+		flags |= flagRelative
+	}
 	message = o.append(add(message, contentObservations, o.Continued), flags)
 	if o.Kind == Flow {
 		return o.Datagram.append(message)
@@ -64,9 +69,15 @@ func AppendObservation(message []byte, o *Observation) []byte {
 		}
 	}
 	message = binary.AppendUvarint(message, uint64(len(o.Varbinds)))
+	var previous oid.OID
 	for i := range o.Varbinds {
 		v := &o.Varbinds[i]
-		message = append(appendText(message, string(v.Name)), byte(v.Type))
+		if o.Relative {
+			message, previous = appendRelative(message, v.Name, previous), v.Name
+		} else {
+			message = appendText(message, string(v.Name))
+		}
+		message = append(message, byte(v.Type))
 		if v.Type.Numeric() {
 			message = binary.AppendUvarint(message, v.Number)
 		} else {
@@ -95,11 +106,14 @@ func (d *Datagram) read(r *reader) {
 func VarbindSize(v *snmp.Varbind) int { return len(v.Name) + len(v.Octets) + 13 }
 
 // ObservationReader reads the observations of one message after another.
-type ObservationReader struct{ r reader }
+type ObservationReader struct {
+	r     reader
+	names names
+}
 
 // Reset starts on a message, which must not change while it is being read.
 func (d *ObservationReader) Reset(message []byte) {
-	d.r = open(snmp.View(message), contentObservations)
+	d.r, d.names.block = open(snmp.View(message), contentObservations), d.names.block[:0]
 }
 
 // Err returns why Next stopped before the end of the message.
@@ -119,6 +133,7 @@ func (d *ObservationReader) Next(o *Observation) bool {
 	}
 	flags := o.read(r)
 	o.Tables, o.Varbinds, o.Whole, o.Began, o.Datagram = o.Tables[:0], o.Varbinds[:0], o.Whole[:0], 0, Datagram{}
+	o.Relative, d.names.total = flags&flagRelative != 0, 0
 	if o.Kind == Flow {
 		o.Datagram.read(r)
 		return r.err == nil
@@ -132,8 +147,14 @@ func (d *ObservationReader) Next(o *Observation) bool {
 	for n := r.number(); n > 0 && r.err == nil; n-- {
 		o.Tables = append(o.Tables, Table{Entry: r.oid(), Empty: r.fixed(1) != 0})
 	}
+	var name oid.OID
 	for n := r.number(); n > 0 && r.err == nil; n-- {
-		v := snmp.Varbind{Name: r.oid(), Type: snmp.Type(r.fixed(1))}
+		if o.Relative {
+			name = d.names.read(r, name)
+		} else {
+			name = r.oid()
+		}
+		v := snmp.Varbind{Name: name, Type: snmp.Type(r.fixed(1))}
 		if v.Type.Numeric() {
 			v.Number = r.number()
 		} else {
@@ -147,8 +168,9 @@ func (d *ObservationReader) Next(o *Observation) bool {
 	return r.err == nil
 }
 
-func (r *reader) oid() oid.OID {
-	o := oid.OID(r.text())
+func (r *reader) oid() oid.OID { return r.valid(oid.OID(r.text())) }
+
+func (r *reader) valid(o oid.OID) oid.OID {
 	if !o.Valid() {
 		r.fail("OID")
 	}

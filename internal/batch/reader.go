@@ -19,7 +19,7 @@ type reader struct {
 func open(message string, content byte) reader {
 	r := reader{rest: message, size: len(message)}
 	if v := r.fixed(1); r.err == nil && !readable(v) {
-		return reader{err: fmt.Errorf("batch has format version %d, and this release reads up to version %d", v, version2)}
+		return reader{err: fmt.Errorf("batch has format version %d, and this release reads up to version %d", v, version3)}
 	}
 	if r.fixed(1) != uint64(content) {
 		r.fail("content type")

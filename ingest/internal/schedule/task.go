@@ -154,6 +154,10 @@ func (t *task) add(parts []part, urgent bool, stored func(error)) {
 	defer scratches.Put(scratch)
 	var all []batch.Observation
 	all, *scratch = observations(parts, *scratch)
+	for i := range all {
+		// On an external bus, a shaper of an earlier release might get the batch.
+		all[i].Relative = t.settings.Config.Bus.Embedded()
+	}
 	t.device.Outbox.AddParts(all, urgent, stored)
 	clear(*scratch)
 }
