@@ -73,11 +73,12 @@ func (b *Bus) recall(ctx context.Context, l *partitionLog) error {
 	if l.history.Load() == nil { // after a failed try, what it found is not reported again
 		l.history.Store(b.remembered(l, e))
 	}
+	var last uint64
 	for err = errNewHistory; errors.Is(err, errNewHistory) && ctx.Err() == nil; {
 		h := l.history.Load()
 		var state jetstream.StreamState
 		if state, err = b.verify(ctx, l, h); err == nil {
-			err = b.beginExtent(ctx, l, h, state)
+			last, err = state.LastSeq, b.beginExtent(ctx, l, h, state)
 		} else if l.history.Load() == h {
 			return err
 		}
@@ -85,6 +86,7 @@ func (b *Bus) recall(ctx context.Context, l *partitionLog) error {
 	if err != nil || b.server == nil {
 		return err
 	}
+	l.history.Load().tail.begin(last)
 	return b.reportHoles(ctx, l, l.history.Load())
 }
 

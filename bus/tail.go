@@ -11,12 +11,19 @@ import (
 // readers have taken them. Nobody else writes to that bus, so a reader that keeps up
 // need not have JetStream send them back. One that falls behind gets a consumer.
 type tail struct {
-	mu sync.Mutex
-	// last is the stream's last message, or 0 if that is not known.
+	mu       sync.Mutex
+	known    bool // that last is the stream's last message
 	last     uint64
 	messages [][]byte // up to last
 	octets   int
 	readers  map[*Reader]uint64 // the last message that each has had
+}
+
+// begin is for a stream that nobody writes to yet.
+func (t *tail) begin(last uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.known, t.last = true, last
 }
 
 // add takes a copy of a message that JetStream has acknowledged.
@@ -29,7 +36,7 @@ func (t *tail) add(sequence uint64, message []byte) {
 	if sequence != t.last+1 || len(t.readers) == 0 {
 		t.messages, t.octets = nil, 0
 	}
-	t.last = sequence
+	t.known, t.last = true, sequence
 	if len(t.readers) > 0 {
 		t.messages, t.octets = append(t.messages, slices.Clone(message)), t.octets+len(message)
 	}
@@ -43,7 +50,7 @@ func (t *tail) add(sequence uint64, message []byte) {
 func (t *tail) doubt() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.last, t.messages, t.octets = 0, nil, 0
+	t.known, t.last, t.messages, t.octets = false, 0, nil, 0
 	t.wake()
 }
 
@@ -51,7 +58,7 @@ func (t *tail) doubt() {
 func (t *tail) endsBy(sequence uint64) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.last != 0 && t.last <= sequence
+	return t.known && t.last <= sequence
 }
 
 func (t *tail) wake() {
@@ -75,7 +82,7 @@ func (t *tail) take(r *Reader) (m *delivery, behind bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	had := r.last.sequence
-	behind = t.last == 0 || had+1 < t.first()
+	behind = !t.known || had+1 < t.first()
 	if !behind && had < t.last {
 		had++
 		m = &delivery{position{sequence: had}, t.messages[had-t.first()]}
