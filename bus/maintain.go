@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/mibflow/mibflow/bus/internal/salvage"
 )
 
 const (
@@ -67,12 +69,25 @@ func (r *Reader) tidy(ctx context.Context) {
 		return // the next round tries again
 	}
 	filling := r.untrimmed.Load() > r.bus.Room(r.log.kind)/8
-	if !filling && time.Since(time.UnixMilli(r.log.history.Load().trimmedAt.Load())) < trimEvery {
+	h := r.log.history.Load()
+	since := time.Since(time.UnixMilli(h.trimmedAt.Load()))
+	if !filling && since < trimEvery {
 		return
 	}
-	if r.bus.trimPassed(ctx, r.log) {
+	through := r.bus.cursors.slowest(r.log, h)
+	if r.trimsWholeBlocks(since) {
+		through = salvage.BlockEnd(salvage.BlockFolder(r.bus.dataDir, r.log.name), through)
+	}
+	if r.bus.trim(ctx, r.log, h, through) {
 		r.untrimmed.Store(0)
 	}
+}
+
+// trimsWholeBlocks reports whether the stream is busy enough to fill one of the embedded server's
+// blocks soon. To purge part of a block, the server reads and rewrites it, and then keeps it in memory.
+func (r *Reader) trimsWholeBlocks(sinceTrim time.Duration) bool {
+	const block, longestWait = 8 << 20, time.Minute
+	return r.bus.server != nil && r.bus.Room(r.log.kind) >= 8*block && r.untrimmed.Load() > block/8 && sinceTrim < longestWait
 }
 
 // trimPassed deletes the messages that every stored cursor has passed.

@@ -2,7 +2,9 @@ package bus
 
 import (
 	"errors"
+	"strconv"
 	"testing"
+	"time"
 )
 
 func TestWhatWasReadIsFreedAtOnceForAMessageThatDoesNotFit(t *testing.T) {
@@ -27,5 +29,24 @@ func TestWhatWasReadIsFreedAtOnceForAMessageThatDoesNotFit(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestABusyStreamIsTrimmedByWholeBlocksAndAQuietOneToItsEnd(t *testing.T) {
+	c := embeddedConfig(t)
+	c.Bus.MaxBytes = 256 << 20
+	b := open(t, c)
+	r, h := reader(t, b, Shaper), b.logs[Raw][0].history.Load()
+	const size, inBlock, sent = 60_000, 8 << 20 / 60_150, 200 // a record has more than the message
+	h.trimmedAt.Store(time.Now().UnixMilli())
+	for id := range sent {
+		must(t, b.Append(t.Context(), Raw, 0, strconv.Itoa(id), message(id, size)))
+		take(t, r, true)
+	}
+	for _, want := range []uint64{inBlock, sent} {
+		h.trimmedAt.Store(time.Now().Add(-trimEvery).UnixMilli())
+		if r.tidy(t.Context()); h.trimmed.Load() != want {
+			t.Errorf("trimmed through %d, want %d", h.trimmed.Load(), want)
+		}
 	}
 }

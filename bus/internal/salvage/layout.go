@@ -1,6 +1,8 @@
 package salvage
 
 import (
+	"encoding/binary"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -29,4 +31,36 @@ func Blocks(folder string) (numbers []int, err error) {
 	}
 	slices.Sort(numbers)
 	return numbers, err
+}
+
+// BlockEnd returns the last message up to through that ends one of a folder's blocks, or 0 if none is known to.
+func BlockEnd(folder string, through uint64) (end uint64) {
+	blocks, _ := Blocks(folder) // without them, none is known
+	for _, number := range blocks[min(1, len(blocks)):] {
+		first := firstMessage(BlockPath(folder, number))
+		if first > through+1 {
+			break
+		} else if first > 0 {
+			end = first - 1
+		}
+	}
+	return end
+}
+
+// firstMessage returns 0 unless a block starts with a message.
+func firstMessage(path string) uint64 {
+	const notAMessage = 3 << 62 // the marks of an erased one, and of a note that one was deleted
+	file, err := os.Open(path)
+	if err != nil {
+		return 0
+	}
+	defer file.Close()
+	var start [12]byte // of a record: its length and its sequence number
+	if _, err := io.ReadFull(file, start[:]); err != nil {
+		return 0
+	}
+	if sequence := binary.LittleEndian.Uint64(start[4:]); sequence&notAMessage == 0 {
+		return sequence
+	}
+	return 0
 }
