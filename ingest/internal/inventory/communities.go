@@ -51,7 +51,10 @@ type Communities struct {
 
 // Add notes a varbind's value if it is a community.
 func (c *Communities) Add(v *snmp.Varbind) {
-	if kind := secrecyOf(v.Name); v.Octets == "" || (kind != community && kind != revealedCommunity) {
+	if v.Octets == "" {
+		return
+	}
+	if kind := secrecyOf(v.Name); kind != community && kind != revealedCommunity {
 		return
 	}
 	if c.texts == nil {

@@ -64,9 +64,7 @@ func (r *Result) Release() {
 	for _, t := range r.Tables {
 		for _, run := range t.Runs {
 			if cap(run) == len(shortList{}) {
-				list := (*shortList)(run[:cap(run)])
-				clear(list[:])
-				shortLists.Put(list)
+				shortLists.Put((*shortList)(run[:cap(run)]))
 			}
 		}
 	}

@@ -52,6 +52,9 @@ func (p permits) tryAcquire() bool {
 
 func (p permits) scarce() bool { return 2*len(p.all) > cap(p.all) }
 
+// crowded is scarce, but not for a few polls that have few permits.
+func (p permits) crowded() bool { return p.scarce() && len(p.all) > 64 }
+
 func (p permits) release() { <-p.all }
 
 // run calls do once it has a permit, and reports whether that happened before ctx ended.

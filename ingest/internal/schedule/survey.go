@@ -84,7 +84,7 @@ func (d *device) survey(ctx context.Context, s *inventory.Settings) error {
 		err = cmp.Or(d.probeContexts(ctx, s), err)
 		err = cmp.Or(err, d.unfitted())
 	}
-	if !d.target.Discover && answers {
+	if !d.target.Discover && answers && !d.permits.crowded() { // polls come first, and the next survey will do
 		d.findUnpolled(ctx, s)
 	}
 	return err

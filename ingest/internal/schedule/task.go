@@ -159,7 +159,6 @@ func (t *task) add(parts []part, urgent bool, stored func(error)) {
 		all[i].Relative = t.settings.Config.Bus.Embedded()
 	}
 	t.device.Outbox.AddParts(all, urgent, stored)
-	clear(*scratch)
 }
 
 func pollHeader(r *poll.Result, profile, context string) batch.Header {
