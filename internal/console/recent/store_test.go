@@ -1,11 +1,13 @@
 package recent
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -212,5 +214,28 @@ func BenchmarkKeep(b *testing.B) {
 				load()
 			}
 		})
+	}
+}
+
+func TestWhatAReaderHasGotNeverChanges(t *testing.T) {
+	s, poll, trap, now := New(budget), shaped(bt.Ports(0, 4)), shaped(bt.LinkDown(0)), time.Now().UnixMilli()
+	s.Keep(next(poll, address, now))
+	var shaper sync.WaitGroup
+	defer shaper.Wait()
+	shaper.Go(func() {
+		for i := range int64(2000) {
+			s.Keep(next(poll, address, now+i))
+			s.Keep(next(trap, address, now+i))
+		}
+	})
+	for range 50 {
+		logs, _ := s.Traps()
+		messages := slices.Concat(logs[0], logs[1], s.Open(address, "").Polls[0].Messages)
+		before := bytes.Join(messages, nil)
+		s.Busiest(1)
+		s.History(address, "", "", 1)
+		if !bytes.Equal(bytes.Join(messages, nil), before) {
+			t.Fatal("a message has changed")
+		}
 	}
 }

@@ -2,7 +2,7 @@
 import { h, svg } from "./dom.js";
 import { clock, now, scaled } from "./format.js";
 
-const tickSeconds = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
+const tickSeconds = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
 
 const known = (values) => values.filter((v) => v !== null);
 
