@@ -59,6 +59,7 @@ func startContender(b *testing.B, at *site, annotated bool, configuration string
 
 // compareAnnotation reports what a record costs each of two mediators, of which the second annotates.
 func compareAnnotation(b *testing.B, unit string, pair [2]contender, work func(contender)) {
+	time.Sleep(2 * time.Second) // past the first surveys, and the start of the later one
 	var costs [2]float64
 	var both sync.WaitGroup
 	for i, c := range pair {
@@ -141,7 +142,6 @@ func BenchmarkAnnotatedRows(b *testing.B) {
 					return len(row) == columns && last[device] == want
 				})
 			}
-			time.Sleep(interval) // past the first surveys
 			compareAnnotation(b, "row", pair, func(contender) { time.Sleep(max((*duration / 3).Truncate(5*interval), 5*interval)) })
 		})
 	}
