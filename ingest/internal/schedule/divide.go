@@ -1,6 +1,8 @@
 package schedule
 
 import (
+	"slices"
+
 	"github.com/mibflow/mibflow/ingest/internal/outbox"
 	"github.com/mibflow/mibflow/ingest/internal/poll"
 	"github.com/mibflow/mibflow/internal/batch"
@@ -46,6 +48,7 @@ func divide(h batch.Header, r *poll.Result) (parts []part, oversize int) {
 	for _, t := range r.Tables {
 		whole.Tables = append(whole.Tables, batch.Table{Entry: t.Entry, Empty: t.Empty})
 		later.Tables = append(later.Tables, batch.Table{Entry: t.Entry})
+		whole.runs = slices.Grow(whole.runs, len(t.Runs))
 		for _, run := range t.Runs {
 			whole.add(run)
 		}

@@ -28,12 +28,13 @@ type host struct {
 	askFirst sync.Once
 
 	mu     sync.Mutex
-	claims map[string]claim // by engine ID; "" is the place of the first
+	claims []claim
 }
 
 type claim struct {
-	port uint16
-	at   time.Time
+	engineID string // "" is the place of the first
+	port     uint16
+	at       time.Time
 }
 
 // claimEvery keeps a claim from expiring out of the bus.
@@ -80,8 +81,9 @@ func (h *host) at(port uint16) *device {
 func (h *host) owner(ctx context.Context, engineID string, newcomer uint16) uint16 {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if c, known := h.claims[engineID]; known && time.Since(c.at) < claimEvery {
-		return c.port
+	same := func(c claim) bool { return c.engineID == engineID }
+	if i := slices.IndexFunc(h.claims, same); i >= 0 && time.Since(h.claims[i].at) < claimEvery {
+		return h.claims[i].port
 	}
 	d := h.devices[0]
 	key := fmt.Sprintf("port.%.16x", sha256.Sum256(append(d.identity().AsSlice(), engineID...)))
@@ -101,10 +103,10 @@ func (h *host) owner(ctx context.Context, engineID string, newcomer uint16) uint
 		d.tel.Noisy.Warn("could not settle which port has an address's identity, and will try again", d.fields(zap.Error(err))...)
 		return port
 	}
-	if h.claims == nil || len(h.claims) > 2*len(h.devices) { // a device may keep changing its ID
-		h.claims = map[string]claim{}
+	if len(h.claims) > 2*len(h.devices) { // a device may keep changing its ID
+		h.claims = h.claims[:0]
 	}
-	h.claims[engineID] = claim{port, time.Now()}
+	h.claims = append(slices.DeleteFunc(h.claims, same), claim{engineID, port, time.Now()})
 	return port
 }
 

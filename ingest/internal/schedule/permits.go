@@ -17,12 +17,13 @@ const spareFiles = 256
 type permits struct {
 	all, slow chan struct{}
 	// files is the limit on descriptors, where that leaves fewer permits than were wanted.
-	files  uint64
-	wanted int
+	files    uint64
+	wanted   int
+	throttle *throttle
 }
 
 func newPermits(concurrency int) permits {
-	p := permits{wanted: concurrency}
+	p := permits{wanted: concurrency, throttle: newThrottle()}
 	var files syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files) == nil && files.Cur < uint64(concurrency+spareFiles) {
 		concurrency = min(concurrency, max(int(files.Cur)-spareFiles, int(files.Cur)/4, 1)) // each running poll holds a socket
@@ -71,6 +72,7 @@ func (p permits) run(ctx context.Context, slow bool, do func()) bool {
 			return false
 		}
 	}
+	p.throttle.wait()
 	do()
 	return true
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/mibflow/mibflow/ingest/internal/poll"
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/snmp"
 )
 
 // grain returns how far apart rows may have been read, and still share a time. That
@@ -34,7 +35,7 @@ func stamp(h batch.Header, r *poll.Result, grain time.Duration, flowBoots map[oi
 		if pieces[when] == nil {
 			pieces[when] = &poll.Result{}
 			for _, t := range r.Tables {
-				pieces[when].Tables = append(pieces[when].Tables, poll.Rows{Table: t.Table, Empty: t.Empty && when == first})
+				pieces[when].Tables = append(pieces[when].Tables, poll.Rows{Table: t.Table, Empty: t.Empty && when == first, Runs: make([][]snmp.Varbind, 0, len(t.Runs))})
 			}
 		}
 		return pieces[when]
