@@ -14,6 +14,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"syscall"
 	"testing"
 	"time"
@@ -62,25 +63,38 @@ func freeAddress(b *testing.B) netip.AddrPort {
 	return netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(harness.FreePort(b)))
 }
 
-// startNfacctd has buffers between its processes that are large enough for the rate.
+// startNfacctd writes each flow, as the mediator does.
 func startNfacctd(b *testing.B) flowPeer {
+	return launchNfacctd(b, "peer_src_ip,in_iface,out_iface,src_host,dst_host,proto,src_port,dst_port")
+}
+
+// startSummingNfacctd writes only a sum for each router and port, which is its cheapest work.
+func startSummingNfacctd(b *testing.B) flowPeer { return launchNfacctd(b, "peer_src_ip,in_iface") }
+
+// launchNfacctd has buffers between its processes that are large enough for the rate.
+func launchNfacctd(b *testing.B, keys string) flowPeer {
 	dir, address := b.TempDir(), freeAddress(b)
 	conf := testenv.File(b, "nfacctd.conf", fmt.Appendf(nil, `nfacctd_ip: %s
 nfacctd_port: %d
 plugins: print
 plugin_buffer_size: 102400
 plugin_pipe_size: 102400000
-aggregate: peer_src_ip,in_iface,out_iface,src_host,dst_host,proto,src_port,dst_port
+aggregate: %s,flows
 print_output: csv
 print_cache_entries: 32771
 print_output_file: %s/flows
 print_output_file_append: true
-`, address.Addr(), address.Port(), dir))
+`, address.Addr(), address.Port(), keys, dir))
 	p := launchFlowPeer(b, exec.Command(testenv.Tool(b, "nfacctd"), "-f", conf), address, "base cache memory")
-	p.written = func() int {
+	p.written = func() (flows int) {
 		lines, err := os.ReadFile(filepath.Join(dir, "flows"))
 		must(b, err)
-		return bytes.Count(lines, []byte(",tcp,"))
+		for line := range bytes.Lines(lines) { // each ends with its packets, flows and octets
+			line = line[:bytes.LastIndexByte(line, ',')]
+			n, _ := strconv.Atoi(string(line[bytes.LastIndexByte(line, ',')+1:])) // a heading counts as none
+			flows += n
+		}
+		return flows
 	}
 	return p
 }

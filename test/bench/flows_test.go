@@ -129,7 +129,7 @@ func BenchmarkFlowCPU(b *testing.B) {
 	const rate = 150_000
 	at := newSite(b, routers, 48)
 	figures := flowCost(b, at, rate, *duration)
-	for name, start := range map[string]func(*testing.B) flowPeer{"nfacctd": startNfacctd, "goflow2": startGoflow2} {
+	for name, start := range map[string]func(*testing.B) flowPeer{"nfacctd": startNfacctd, "summing": startSummingNfacctd, "goflow2": startGoflow2} {
 		peer := start(b)
 		before := cpu(b, peer.Process)
 		sent, _ := sendFlows(b, at, peer.address, rate, *duration/3)
