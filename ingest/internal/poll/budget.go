@@ -78,6 +78,7 @@ func (c *claim) end() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.claims = slices.DeleteFunc(b.claims, func(other *claim) bool { return other == c })
+	c.octets = 0
 	close(b.freed)
 	b.freed = make(chan struct{})
 }

@@ -128,6 +128,9 @@ func (t *task) publish(id uint64, r *poll.Result) (whole bool, err error) {
 	for rest := parts; len(rest) > 0; {
 		n := fitting(rest)
 		t.add(rest[:n], n < len(rest) || t.urgent(), func(err error) { stored <- err })
+		if n == len(rest) {
+			r.Release() // the outbox has it all, and may take a moment
+		}
 		if err := <-stored; err != nil {
 			for i := 0; i < len(rest) && len(rest) < len(parts); i++ { // the outbox counts a poll that is lost whole
 				d.metrics.values.WithLabelValues(lostNotStored).Add(float64(rest[i].values))
