@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/bus"
+	"github.com/mibflow/mibflow/internal/pause"
 	"github.com/mibflow/mibflow/internal/setup"
 )
 
@@ -120,7 +121,7 @@ func (m *Mediator) whileStarting(ctx context.Context, giveUp func()) (settle fun
 	}
 	m.starting.Store(true)
 	stop := launch(func() {}, func(waiting context.Context) error {
-		if sleep(waiting, busPatience, ctx.Done()); waiting.Err() == nil && ctx.Err() == nil && m.ingest != nil {
+		if pause.ForOr(waiting, busPatience, ctx.Done()); waiting.Err() == nil && ctx.Err() == nil && m.ingest != nil {
 			if err := m.ingest.Receive(ctx); err != nil {
 				giveUp()
 				return err

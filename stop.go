@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // quietSpell is how long nothing must arrive before the traffic is taken to have moved.
@@ -61,10 +63,10 @@ func (m *Mediator) awaitTrafficToMove(ctx context.Context) {
 // awaitQuiet waits for at least delay and at most twice that, and reports whether it ended in a quiet spell.
 func awaitQuiet(ctx context.Context, delay time.Duration, arrivals func() float64) bool {
 	limit, spell := time.Now().Add(2*delay), min(quietSpell, delay)
-	sleep(ctx, delay-spell, nil)
+	pause.For(ctx, delay-spell)
 	for time.Until(limit) > 0 {
 		before := arrivals()
-		sleep(ctx, spell, nil)
+		pause.For(ctx, spell)
 		if ctx.Err() != nil || arrivals() == before {
 			return true
 		}
@@ -79,14 +81,6 @@ func (m *Mediator) awaitLateBus(ctx context.Context) {
 	}
 	m.ingest.Measure()
 	if m.tel.Snapshot().Sum("ingest_queued_observations") > 0 {
-		sleep(ctx, m.config.Load().Drain/2, m.ready)
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) {
-	select {
-	case <-ctx.Done():
-	case <-wake:
-	case <-time.After(d):
+		pause.ForOr(ctx, m.config.Load().Drain/2, m.ready)
 	}
 }

@@ -24,6 +24,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/pause"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
 
@@ -99,7 +100,7 @@ func (b *Bus) Open(ctx context.Context) error {
 			return err
 		}
 		b.warn("waiting for the bus", err)
-		sleep(ctx, time.Second)
+		pause.For(ctx, time.Second)
 	}
 	b.opened.Store(true)
 	b.background.Go(func() { b.maintain(life) })
@@ -185,16 +186,6 @@ func (b *Bus) Partition(device netip.Addr) int {
 	sum := h.Sum64()
 	sum = (sum ^ sum>>33) * 0xff51afd7ed558ccd
 	return int((sum ^ sum>>33) % uint64(b.config.Partitions))
-}
-
-// sleep waits, and reports whether ctx is still live.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }
 
 // request runs one JetStream request under the time limit.

@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/mibflow/mibflow/bus/internal/salvage"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 const (
@@ -33,7 +34,7 @@ func (b *Bus) maintain(ctx context.Context) {
 		case <-ticker.C:
 			b.forgetRetired(ctx, b.config.ForgetCollector)
 		case <-b.urgent:
-			sleep(ctx, retryPause)
+			pause.For(ctx, retryPause)
 		}
 		var round sync.WaitGroup
 		for _, r := range b.openReaders() {
@@ -42,13 +43,6 @@ func (b *Bus) maintain(ctx context.Context) {
 			}
 		}
 		round.Wait()
-	}
-}
-
-func (b *Bus) hurry() {
-	select {
-	case b.urgent <- struct{}{}:
-	default:
 	}
 }
 
@@ -155,7 +149,7 @@ func (r *Reader) CatchUp(ctx context.Context) bool {
 		return err == nil
 	}
 	movedAt := time.Now()
-	for at < state.LastSeq && r.stalledBefore.Load() != at+1 && sleep(ctx, min(time.Millisecond+time.Since(movedAt)/4, 20*time.Millisecond)) {
+	for at < state.LastSeq && r.stalledBefore.Load() != at+1 && pause.For(ctx, min(time.Millisecond+time.Since(movedAt)/4, 20*time.Millisecond)) {
 		if now := r.bus.progressOf(r.log, h, r.group).Sequence; now > at {
 			at, movedAt = now, time.Now()
 		} else if time.Since(movedAt) >= stallLimit {

@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // Message is a batch and its place in its partition.
@@ -105,9 +106,9 @@ func (r *Reader) retry(ctx context.Context, err error) bool {
 		r.bus.tel.Log.Debug("restarting a consumer", zap.String("stream", r.log.name), zap.Error(err))
 	case time.Since(r.failing) > complainAfter:
 		r.complain(err)
-		return sleep(ctx, 5*retryPause)
+		return pause.For(ctx, 5*retryPause)
 	}
-	return sleep(ctx, retryPause)
+	return pause.For(ctx, retryPause)
 }
 
 func (r *Reader) complain(err error) {
@@ -136,7 +137,7 @@ func (r *Reader) Next(ctx context.Context) (Message, error) {
 		}
 		r.last, r.gapTries, r.returned = m.position, 0, time.Now()
 		if r.untrimmed.Add(int64(len(m.data))) > r.bus.Room(r.log.kind)/8 {
-			r.bus.hurry()
+			pause.Wake(r.bus.urgent)
 		}
 		return Message{Sequence: r.give(counted{m.position, batch.Count(m.data)}), Data: m.data}, nil
 	}

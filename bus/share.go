@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // A dead node's partitions are free after leaseTTL. A node that can't renew
@@ -68,7 +70,7 @@ func (b *Bus) balance(ctx context.Context, group Group, workers *sync.WaitGroup,
 	// A partition's worker starts only when the one before it, on this node, has gone.
 	turns := make([]sync.Mutex, b.config.Partitions)
 	var known []string
-	for live := true; live; live = sleep(ctx, retryPause) {
+	for live := true; live; live = pause.For(ctx, retryPause) {
 		nodes, current := b.members.of(group)
 		// Not being listed ourselves means that heartbeats are failing, so the list is no guide.
 		if !current || !slices.Contains(nodes, b.node) || slices.Equal(nodes, known) {
@@ -85,7 +87,7 @@ func (b *Bus) balance(ctx context.Context, group Group, workers *sync.WaitGroup,
 				workers.Go(func() {
 					turns[p].Lock()
 					defer turns[p].Unlock()
-					for live := want.Err() == nil; live; live = sleep(want, 2*retryPause) {
+					for live := want.Err() == nil; live; live = pause.For(want, 2*retryPause) {
 						b.hold(want, group, p, work)
 					}
 				})
@@ -116,12 +118,12 @@ func (b *Bus) hold(want context.Context, group Group, partition int, work func(*
 		defer finished()
 		b.serve(&Lease{Partition: partition, Held: held, Wanted: wanted, bus: b, group: group}, work)
 	})
-	for pause := renewEvery; sleep(working, pause); {
+	for wait := renewEvery; pause.For(working, wait); {
 		asked = time.Now()
 		if renewed, err := b.claim(held, key, revision); err == nil {
-			revision, pause = renewed, renewEvery
+			revision, wait = renewed, renewEvery
 			expiry.Reset(leaseValid - time.Since(asked))
-		} else if pause = retryPause; conflict(err) {
+		} else if wait = retryPause; conflict(err) {
 			lose()
 		}
 	}
@@ -136,7 +138,7 @@ func (b *Bus) hold(want context.Context, group Group, partition int, work func(*
 func (b *Bus) serve(l *Lease, work func(*Lease)) {
 	b.setHeld(l.group, func(held map[int]bool) { held[l.Partition] = true })
 	defer b.setHeld(l.group, func(held map[int]bool) { delete(held, l.Partition) })
-	for live := true; live; live = sleep(l.Wanted, retryPause) {
+	for live := true; live; live = pause.For(l.Wanted, retryPause) {
 		work(l)
 	}
 }

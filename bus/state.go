@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // Settle changes a value that all nodes share, and returns what is stored
@@ -91,7 +93,7 @@ func (b *Bus) watch(ctx, life context.Context, kv jetstream.KeyValue, keys strin
 				mirror(watcher, apply, done)
 			}
 			end()
-			if !sleep(life, time.Second) {
+			if !pause.For(life, time.Second) {
 				return
 			}
 		}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // tail holds the messages that the embedded bus has just stored, until this node's
@@ -63,10 +65,7 @@ func (t *tail) endsBy(sequence uint64) bool {
 
 func (t *tail) wake() {
 	for r := range t.readers {
-		select {
-		case r.stored <- struct{}{}:
-		default:
-		}
+		pause.Wake(r.stored)
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // confirmAfter is how long a stream must look rolled back. A leader that was
@@ -24,7 +26,7 @@ func (b *Bus) verify(ctx context.Context, l *partitionLog, h *history, positions
 	broken := l.beforeBreak.Load()
 	state, intact, err := b.compare(ctx, l, h, positions)
 	if err == nil && !intact && !b.config.Embedded() {
-		sleep(ctx, confirmAfter)
+		pause.For(ctx, confirmAfter)
 		state, intact, err = b.compare(ctx, l, h, positions)
 	}
 	if err == nil && !intact {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mibflow/mibflow/egress/internal/export"
 	"github.com/mibflow/mibflow/egress/internal/templateid"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // claimPatience is how long the bus may fail to store template IDs before the
@@ -35,7 +36,7 @@ func (s *session) encode(ctx context.Context, d *domain, out *export.Output, mes
 // meaning. The key names no collector, since two entries may reach the same one.
 func (s *session) claim(ctx context.Context, d *domain, page int, claims []templateid.Claim) (grants []templateid.Grant, err error) {
 	key, began := fmt.Sprintf("templates.%d.%d", d.encoder.Domain, page), time.Now()
-	for live := true; live; live = pause(ctx, 250*time.Millisecond, nil) {
+	for live := true; live; live = pause.For(ctx, 250*time.Millisecond) {
 		err = s.collector.exporter.bus.Revise(ctx, key, func(stored []byte) (value []byte) {
 			value, grants = templateid.Assign(stored, claims, time.Now(), d.encoder.Rest())
 			return value

@@ -14,6 +14,7 @@ import (
 	"github.com/mibflow/mibflow/egress/internal/export"
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
 	"github.com/mibflow/mibflow/internal/oid"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 var errRemoved = errors.New("the collector was removed")
@@ -102,7 +103,7 @@ func (c *collector) change(s *settings) {
 		c.hangUp()
 	}
 	c.mu.Unlock()
-	signal(c.changed)
+	pause.Wake(c.changed)
 }
 
 // setUp records, and logs a change of, whether the collector takes data.
@@ -151,7 +152,7 @@ func (c *collector) work(lease *bus.Lease) {
 // node's partitions, and reports whether there is a session.
 func (c *collector) awaitReaders(ctx context.Context) bool {
 	b := c.exporter.bus
-	for live := true; live; live = pause(ctx, 5*time.Millisecond, nil) {
+	for live := true; live; live = pause.For(ctx, 5*time.Millisecond) {
 		c.mu.Lock()
 		s, dialing := c.session, c.dialing
 		c.mu.Unlock()

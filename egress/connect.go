@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 func (c *collector) keepConnected(ctx context.Context) {
@@ -23,7 +24,7 @@ func (c *collector) keepConnected(ctx context.Context) {
 		}
 		wait = min(max(2*wait, s.ReconnectMin), s.ReconnectMax)
 		c.metrics.reconnects.Inc()
-		pause(ctx, wait, c.changed)
+		pause.ForOr(ctx, wait, c.changed)
 	}
 	c.setUp(false, nil)
 }

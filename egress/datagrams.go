@@ -7,6 +7,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 const (
@@ -26,7 +27,7 @@ func (s *session) noteWrite(octets int, err error) error {
 	if octets > 0 {
 		s.wroteAt = now
 		s.tally.wrote(now)
-		signal(s.busy)
+		pause.Wake(s.busy)
 	}
 	refusal, ok := errors.AsType[*transport.RefusedError](err)
 	if !ok {
@@ -38,7 +39,7 @@ func (s *session) noteWrite(octets int, err error) error {
 	s.refusals.Add(1)
 	s.collector.metrics.refused.Inc()
 	if s.health.get(trouble{kind: refused}) == nil {
-		signal(s.lookUp)
+		pause.Wake(s.lookUp)
 	}
 	s.health.set(trouble{kind: refused}, refusal)
 	return nil
@@ -53,7 +54,7 @@ func (s *session) listen() {
 			case <-s.reading.Done():
 			}
 		}
-		if !pause(s.reading, listenEvery, nil) {
+		if !pause.For(s.reading, listenEvery) {
 			return
 		}
 		if err := s.ask(); err != nil && s.reading.Err() == nil {
@@ -107,7 +108,7 @@ func (s *session) noteRefusals(d *domain) {
 // followName ends the session when the collector is to be found at another address.
 func (s *session) followName() {
 	c, set := s.collector, s.settings
-	for failing := false; pause(s.reading, min(lookupEvery, set.TemplateRefresh), s.lookUp); {
+	for failing := false; pause.ForOr(s.reading, min(lookupEvery, set.TemplateRefresh), s.lookUp); {
 		moved, err := c.route.Moved(s.reading, set.url, c.transport(set), s.health.get(trouble{kind: refused}) != nil)
 		if s.reading.Err() != nil {
 			return

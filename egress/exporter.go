@@ -21,6 +21,7 @@ import (
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/pause"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
 
@@ -102,7 +103,7 @@ func (e *Exporter) Run(ctx context.Context) error {
 			break
 		}
 		e.tel.Noisy.Warn("waiting for the bus", zap.Error(err))
-		if !pause(ctx, time.Second, nil) {
+		if !pause.For(ctx, time.Second) {
 			return nil
 		}
 	}
@@ -160,22 +161,4 @@ func (e *Exporter) Status() []Status {
 		all = append(all, c.status())
 	}
 	return all
-}
-
-// pause waits for d or for wake, and reports whether ctx is still live.
-func pause(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
-	select {
-	case <-ctx.Done():
-	case <-wake:
-	case <-time.After(d):
-	}
-	return ctx.Err() == nil
-}
-
-// signal wakes whoever waits on a channel with room for one.
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"sync"
 	"time"
+
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 const (
@@ -65,7 +67,7 @@ func (h *health) get(t trouble) error {
 }
 
 func (s *session) endProbation() {
-	if pause(s.reading, probation, s.conn.Done()) && s.conn.Err() == nil {
+	if pause.ForOr(s.reading, probation, s.conn.Done()) && s.conn.Err() == nil {
 		s.health.set(trouble{kind: unproven}, nil)
 	}
 }
@@ -75,7 +77,7 @@ func (s *session) watchProgress() {
 	limit := s.collector.exporter.stallLimit
 	errStuck := fmt.Errorf("it has taken nothing for %v, so its backlog waits on the bus", limit)
 	var last int64
-	for moved := time.Now(); pause(s.reading, limit/15, nil); {
+	for moved := time.Now(); pause.For(s.reading, limit/15); {
 		written := s.conn.Written()
 		taken := written
 		if s.settings.url.Scheme != "file" { // asking would sync it

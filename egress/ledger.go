@@ -7,6 +7,7 @@ import (
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // maxEntries bounds an account. Batches written between two checks share an
@@ -81,7 +82,7 @@ func (l *ledger) enter(a *account, sequence uint64, end int64) {
 		a.entries = a.entries[:n-1]
 	}
 	a.entries, a.checked = append(a.entries, entry{sequence: sequence, end: end}), false
-	signal(l.busy)
+	pause.Wake(l.busy)
 }
 
 // keep checks the connection while anything is owed, and sleeps otherwise.
@@ -92,7 +93,7 @@ func (l *ledger) keep(ctx context.Context, conn transport.Conn) {
 			return
 		case <-l.busy:
 		}
-		for l.owing() && pause(ctx, max(l.window/checksPerWindow, minCheck), nil) {
+		for l.owing() && pause.For(ctx, max(l.window/checksPerWindow, minCheck)) {
 			settled, err := conn.Settled()
 			if err != nil {
 				_ = conn.Close() // if it has not ended already, nothing would ever be acknowledged
@@ -145,7 +146,7 @@ func (a *account) acknowledge(entries int) {
 	if entries > 0 {
 		a.reader.Ack(a.entries[entries-1].sequence)
 		a.entries = append(a.entries[:0], a.entries[entries:]...)
-		signal(a.cleared)
+		pause.Wake(a.cleared)
 	}
 }
 

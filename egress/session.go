@@ -15,6 +15,7 @@ import (
 	"github.com/mibflow/mibflow/egress/internal/export"
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 const (
@@ -176,7 +177,7 @@ func (s *session) await(ctx context.Context) bool {
 func (s *session) closeInOrder(life context.Context) {
 	written, done := context.WithCancel(context.Background())
 	hurry := func() {
-		if pause(written, writeGrace, nil) {
+		if pause.For(written, writeGrace) {
 			s.abort(errStalled)
 		}
 	}
@@ -226,7 +227,7 @@ func (s *session) reason(err error) error {
 func (s *session) reportStatistics() {
 	d, process := s.newDomain(0, 0), crc32.ChecksumIEEE([]byte(s.collector.exporter.node))
 	var out export.Output
-	for pause(s.reading, s.settings.StatisticsInterval, nil) {
+	for pause.For(s.reading, s.settings.StatisticsInterval) {
 		s.batches.RLock()
 		if s.reading.Err() == nil {
 			s.noteRefusals(d)

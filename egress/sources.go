@@ -11,6 +11,7 @@ import (
 	"github.com/mibflow/mibflow/egress/internal/export"
 	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/ipfix/transport"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // maxKeptDevices bounds the addresses that a collector's sessions are kept for, since a trap can name any.
@@ -135,7 +136,7 @@ func (s *session) sendPart(source netip.Addr, messages []byte) (err error) {
 func (s *session) probe(within time.Duration) error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	signal(s.busy)
+	pause.Wake(s.busy)
 	if now := time.Now(); now.Sub(s.wroteAt) >= within {
 		return s.writeEmpty(now)
 	}

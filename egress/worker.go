@@ -9,6 +9,7 @@ import (
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/egress/internal/export"
 	"github.com/mibflow/mibflow/internal/ipfix"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // handoverGrace is how much longer than the replay window a stalled collector
@@ -43,7 +44,7 @@ func (s *session) serve(lease *bus.Lease) {
 	// Closing is the only way to stop a blocked write, or what the socket still holds.
 	defer context.AfterFunc(lease.Held, func() { s.abort(errLeaseLost) })()
 	defer context.AfterFunc(lease.Wanted, func() {
-		if pause(served, s.settings.ReplayWindow+handoverGrace, nil) {
+		if pause.For(served, s.settings.ReplayWindow+handoverGrace) {
 			s.abort(errStalled)
 		}
 	})()
@@ -199,7 +200,7 @@ func (s *session) pace(messages []byte) []byte {
 	}
 	for owed := size; owed > 0 && s.conn.Err() == nil; owed -= burst {
 		if delay := s.limiter.ReserveN(time.Now(), min(owed, burst)).Delay(); delay > 0 {
-			pause(s.open, delay, s.conn.Done())
+			pause.ForOr(s.open, delay, s.conn.Done())
 		}
 	}
 	return messages[:size]

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/pause"
 	"github.com/mibflow/mibflow/shaper/internal/flows"
 )
 
@@ -116,7 +117,7 @@ func (w *flowWorker) decode(m bus.Message, arrived int64) bool {
 	blind := false
 	if w.settings.Load().rules != nil {
 		if age := time.Since(time.Unix(0, arrived)); age >= 0 && age < settleTime {
-			pause(w.lease.Wanted, settleTime-age)
+			pause.For(w.lease.Wanted, settleTime-age)
 		}
 		blind = !w.rows.CatchUp(w.lease.Wanted)
 	}
@@ -145,7 +146,7 @@ func (w *flowWorker) decode(m bus.Message, arrived int64) bool {
 // tickWhileBusy sleeps in a partition where nothing waits. At first, what was restored may.
 func (w *flowWorker) tickWhileBusy() {
 	for {
-		for pause(w.lease.Wanted, tickEvery) && w.tick() {
+		for pause.For(w.lease.Wanted, tickEvery) && w.tick() {
 		}
 		select {
 		case <-w.busy:
@@ -185,7 +186,7 @@ func (w *flowWorker) finish(sequence uint64) bool {
 	w.datagrams, w.flows, w.options, w.waiting = 0, 0, 0, w.decoder.Waiting()
 	w.saveNotes(w.notes)
 	for changes := w.decoder.Changes(); !w.keeper.save(changes); changes = nil {
-		if !pause(w.lease.Wanted, time.Second) {
+		if !pause.For(w.lease.Wanted, time.Second) {
 			return false
 		}
 	}

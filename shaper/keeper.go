@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mibflow/mibflow/bus"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // writesAtOnce lets the writes for many devices share the wait for the disk.
@@ -46,7 +47,7 @@ func (k *keeper) load(ctx context.Context) (map[string][]byte, bool) {
 		if k.wanted.Err() == nil {
 			k.log.Error("can't read what is known of a partition's devices", zap.String("topic", k.topic), zap.Error(err))
 		}
-		if !pause(ctx, time.Second) {
+		if !pause.For(ctx, time.Second) {
 			return nil, false
 		}
 	}
@@ -82,13 +83,4 @@ func (k *keeper) save(changes map[string][]byte) bool {
 		}
 	}
 	return len(k.unsaved) == 0
-}
-
-// pause waits, and reports whether ctx is still live.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-	return ctx.Err() == nil
 }

@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/pause"
 	"github.com/mibflow/mibflow/shaper/internal/annotate"
 	"github.com/mibflow/mibflow/shaper/internal/names"
 )
@@ -140,7 +141,7 @@ func (k *known) save() {
 }
 
 func (k *known) retry() {
-	for pause(k.keeper.wanted, time.Second) {
+	for pause.For(k.keeper.wanted, time.Second) {
 		if k.write() {
 			k.saving.Lock()
 			k.retrying = false

@@ -17,6 +17,7 @@ import (
 	"github.com/mibflow/mibflow/internal/batch"
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/mib"
+	"github.com/mibflow/mibflow/internal/pause"
 	"github.com/mibflow/mibflow/internal/refusals"
 	"github.com/mibflow/mibflow/internal/status"
 	"github.com/mibflow/mibflow/internal/telemetry"
@@ -136,7 +137,7 @@ func (p *partition) publish(stream bus.Stream, sequence uint64, messages [][]byt
 				break
 			}
 			p.tel.Noisy.Warn("can't store "+string(stream)+", and will try again", zap.Int("partition", p.lease.Partition), zap.Error(err))
-			if !pause(p.lease.Wanted, 200*time.Millisecond) {
+			if !pause.For(p.lease.Wanted, 200*time.Millisecond) {
 				return false
 			}
 		}

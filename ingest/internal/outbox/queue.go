@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mibflow/mibflow/internal/batch"
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 // queue is one partition's batches.
@@ -62,13 +63,6 @@ func unasked(kind batch.Kind) bool { return kind == batch.Notification || kind =
 
 func newQueue() *queue { return &queue{wake: make(chan struct{}, 1), hurry: make(chan struct{}, 1)} }
 
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
 // add returns the octets that the observation takes.
 func (q *queue) add(obs *batch.Observation, stored func(error)) int {
 	q.mu.Lock()
@@ -96,7 +90,7 @@ func (q *queue) open() *pending {
 			p.message, q.spares = q.spares[n-1], q.spares[:n-1]
 		}
 		q.batches = append(q.batches, p)
-		signal(q.wake)
+		pause.Wake(q.wake)
 	}
 	return q.batches[len(q.batches)-1]
 }
@@ -111,7 +105,7 @@ func (q *queue) append(p *pending, obs *batch.Observation, urgent bool, stored f
 	}
 	if !p.urgent && (urgent || len(p.message) >= fullBatch) {
 		p.urgent = true
-		signal(q.hurry)
+		pause.Wake(q.hurry)
 	}
 	return size
 }
