@@ -183,13 +183,14 @@ func (f *Fleet) answer(i int, datagram []byte, from netip.Addr, now time.Time) [
 	return answer
 }
 
-// fleetView is the shared data as the device that is being asked has it. Nothing
-// changes that data, so it takes no lock.
+// fleetView is the shared data as the device that is being asked has it. The
+// fleet's lock guards both.
 type fleetView struct {
 	static   *Static
 	at       moment
 	engineID string
 	polled   bool
+	asked    *entry // about which last
 }
 
 func (w *fleetView) Get(name oid.OID) snmp.Varbind {
@@ -199,9 +200,20 @@ func (w *fleetView) Get(name oid.OID) snmp.Varbind {
 }
 
 func (w *fleetView) Next(name oid.OID) snmp.Varbind {
-	v := w.static.next(name, &w.at)
+	v := w.static.next(name, w.find(name), &w.at)
 	w.personalize(&v)
 	return v
+}
+
+// find guesses before it looks, since every device is asked for the same names in the same order.
+func (w *fleetView) find(name oid.OID) *entry {
+	before := w.asked
+	if before != nil && before.askedNext != nil && before.askedNext.Name == name {
+		w.asked = before.askedNext
+	} else if w.asked = w.static.byName[name]; before != nil {
+		before.askedNext = w.asked
+	}
+	return w.asked
 }
 
 func (w *fleetView) personalize(v *snmp.Varbind) {

@@ -24,6 +24,8 @@ type entry struct {
 	snmp.Varbind
 	live func(at moment) uint64
 	next *entry
+	// askedNext is the entry that a fleet was last asked about after this one.
+	askedNext *entry
 }
 
 // moment is what a moving value depends on. The devices of a fleet share one
@@ -132,7 +134,7 @@ func (s *Static) Get(name oid.OID) snmp.Varbind {
 func (s *Static) Next(name oid.OID) snmp.Varbind {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	return s.next(name, nil)
+	return s.next(name, s.byName[name], nil)
 }
 
 func (s *Static) get(name oid.OID, at *moment) snmp.Varbind {
@@ -149,8 +151,8 @@ func (s *Static) get(name oid.OID, at *moment) snmp.Varbind {
 	return snmp.Varbind{Name: name, Type: snmp.NoSuchObject}
 }
 
-func (s *Static) next(name oid.OID, at *moment) snmp.Varbind {
-	e := s.byName[name]
+// next is given the name's own entry, if it has one.
+func (s *Static) next(name oid.OID, e *entry, at *moment) snmp.Varbind {
 	if e != nil {
 		e = e.next
 	} else if i := s.search(name); i < len(s.sorted) {
