@@ -74,5 +74,6 @@ func gcPercent(live int64) int {
 // way to the disk. A process that needs more than the rest gets it, or it would do little but collect.
 func heapLimit(needed, limit int64) int64 {
 	const step = 8 << 20 // each change stops the world
-	return min(max(min(softLimit, limit/8*5), (needed*11/8+step-1)/step*step), limit/8*7)
+	garbage := min(needed*3/8, max(3*leastGarbage, needed/4))
+	return min(max(min(softLimit, limit/8*5), (needed+garbage+step-1)/step*step), limit/8*7)
 }

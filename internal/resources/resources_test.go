@@ -36,7 +36,8 @@ func TestTheHeapKeepsWithinItsContainer(t *testing.T) {
 	const mib = 1 << 20
 	for _, c := range []struct{ live, limit, want int64 }{
 		{20 * mib, math.MaxInt64, softLimit},
-		{800 * mib, math.MaxInt64, 1104 * mib},
+		{800 * mib, math.MaxInt64, 1000 * mib},
+		{320 * mib, math.MaxInt64, 416 * mib},
 		{20 * mib, 256 * mib, 160 * mib},
 		{128 * mib, 256 * mib, 176 * mib},
 		{220 * mib, 256 * mib, 224 * mib},

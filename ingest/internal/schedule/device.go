@@ -116,7 +116,7 @@ func (d *device) schedule(l *lease, settings *inventory.Settings, since time.Tim
 	}
 	if starting || changed {
 		d.found.probed = time.Time{}
-		first := newSlots(d.key(), d.shortestInterval()/2).soon(time.Now(), len(settings.Config.Targets), surveyRoom)
+		first := newSlots(d.key(), surveyStretch(d.shortestInterval(), len(settings.Config.Targets))).soon(time.Now(), len(settings.Config.Targets), surveyRoom)
 		// A reload never puts off or cuts short a survey, or frequent ones would let none end.
 		d.surveyAgain = !starting && d.surveyDue.IsZero()
 		if starting || first.Before(d.surveyDue) {

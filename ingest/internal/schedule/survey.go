@@ -25,6 +25,13 @@ const (
 	surveyRoom = 5 * time.Millisecond
 )
 
+// surveyStretch is the most time that the first surveys are spread over. A large fleet's get
+// more, or its silent devices would hold every permit while their first polls wait too.
+func surveyStretch(interval time.Duration, targets int) time.Duration {
+	const leastRoom = 2 * time.Millisecond
+	return min(max(interval/2, time.Duration(targets)*leastRoom), interval)
+}
+
 // findings is what surveys have learned of a device.
 type findings struct {
 	identified  bool
