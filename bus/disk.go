@@ -20,7 +20,7 @@ import (
 //   - A message is in the kernel once it is acknowledged, so it outlives the process.
 //   - Publish syncs its stream, for whoever is told that the message is safe.
 //   - Most keys say how far work has got, so all else is synced before one is written.
-//     Cursors are such keys, and are written every two seconds.
+//   - All is synced every two seconds in any case.
 //
 // A nil disk is one that JetStream syncs.
 type disk struct {
@@ -29,6 +29,8 @@ type disk struct {
 	fail    func(error)
 	streams sync.Map // of *streamFiles, by name
 }
+
+var errSyncFailed = errors.New("the disk has failed")
 
 // streamFiles is how much of a stream has been synced.
 type streamFiles struct {
@@ -71,13 +73,14 @@ func (d *disk) syncStream(stream string) error {
 	}
 	// While a write is under way, the count can't say which ones have ended.
 	ended, begun := f.ended.Load(), f.begun.Load()
-	if err := d.syncBlocks(stream, f); err != nil {
-		f.err = fmt.Errorf("embedded bus in %s: syncing %s: %w", d.dir, stream, err)
+	err := d.syncBlocks(stream, f)
+	if errors.Is(err, errSyncFailed) { // any other, such as a want of file descriptors, may pass
+		f.err = fmt.Errorf("embedded bus in %s: %w", d.dir, err)
 		d.fail(f.err)
-	} else if ended == begun {
+	} else if err == nil && ended == begun {
 		f.synced.Store(ended)
 	}
-	return f.err
+	return err
 }
 
 func (d *disk) syncBlocks(stream string, f *streamFiles) error {
@@ -93,7 +96,10 @@ func (d *disk) syncBlocks(stream string, f *streamFiles) error {
 		}
 	}
 	if last != f.block {
-		f.block, err = last, errors.Join(err, d.syncPath(folder))
+		err = errors.Join(err, d.syncPath(folder))
+	}
+	if err == nil {
+		f.block = last
 	}
 	return err
 }
@@ -106,7 +112,10 @@ func (d *disk) syncPath(path string) error {
 		return err
 	}
 	defer file.Close()
-	return d.sync(file)
+	if err := d.sync(file); err != nil {
+		return fmt.Errorf("%w: %w", errSyncFailed, err)
+	}
+	return nil
 }
 
 // syncAll is for a store whose streams were just made, or that a killed process left, or that is closed.
@@ -114,16 +123,21 @@ func (d *disk) syncAll() error {
 	if d == nil {
 		return nil
 	}
-	return filepath.WalkDir(d.dir, func(path string, entry fs.DirEntry, err error) error {
+	// The rest of data_dir may be another's, such as a volume's lost+found.
+	err := filepath.WalkDir(salvage.Folder(d.dir), func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.IsDir() && !entry.Type().IsRegular() {
 			return nil // JetStream has removed it meanwhile, or it is not JetStream's
 		}
 		return d.syncPath(path)
 	})
+	return errors.Join(err, d.syncPath(d.dir))
 }
 
 // syncOthers syncs every stream and bucket but one.
 func (d *disk) syncOthers(except string) error {
+	if d == nil {
+		return nil
+	}
 	var all errgroup.Group
 	d.streams.Range(func(name, files any) bool {
 		if f := files.(*streamFiles); name != except && f.synced.Load() < f.begun.Load() {

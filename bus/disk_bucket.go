@@ -41,6 +41,13 @@ func writtenAs(how durability, kv jetstream.KeyValue) jetstream.KeyValue {
 	return kv
 }
 
+func syncBucket(kv jetstream.KeyValue) error {
+	if b, ours := kv.(diskBucket); ours {
+		return b.disk.syncStream(bucketStream(b.Bucket()))
+	}
+	return nil
+}
+
 func (b diskBucket) write(do func() (uint64, error)) (revision uint64, err error) {
 	stream := bucketStream(b.Bucket())
 	if b.durability != unsynced {

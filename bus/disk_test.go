@@ -14,6 +14,7 @@ import (
 
 	"github.com/mibflow/mibflow/internal/config"
 	"github.com/mibflow/mibflow/internal/telemetry"
+	"github.com/mibflow/mibflow/internal/testenv"
 )
 
 // platter notes how much of each file has been synced.
@@ -150,5 +151,36 @@ func TestAFailedSyncStopsTheBus(t *testing.T) {
 	}
 	if err := b.Remember(t.Context(), "mark.1", nil); !errors.Is(err, syscall.EIO) || !errors.Is(<-b.Failed(), syscall.EIO) {
 		t.Errorf("Remember gave %v", err)
+	}
+}
+
+func TestWhatNobodyReadsIsSyncedAllTheSame(t *testing.T) {
+	c := embeddedConfig(t)
+	b, _ := openOnPlatter(t, c)
+	must(t, b.Append(t.Context(), Raw, 0, "1", message(1, 10)))
+	testenv.Eventually(t, "a sync", func() bool { return b.disk.files(b.logs[Raw][0].name).synced.Load() == 1 })
+}
+
+func TestAStreamThatWasEmptiedKeepsItsNumbersThroughALossOfPower(t *testing.T) {
+	c := embeddedConfig(t)
+	b, p := openOnPlatter(t, c)
+	r := reader(t, b, Shaper)
+	must(t, publish(t, b, Raw, 1, 10))
+	take(t, r, true)
+	r.Close()
+	if before, after := b.logs[Raw][0].history.Load(), p.cutPower(t, *c, true).logs[Raw][0].history.Load(); before.trimmed.Load() != 1 || after.epoch != before.epoch {
+		t.Error("the stream was not purged, or is taken to have been rolled back")
+	}
+}
+
+func TestOnlyJetStreamsFilesAreSynced(t *testing.T) {
+	c := embeddedConfig(t)
+	foreign := filepath.Join(c.DataDir, "lost+found")
+	must(t, os.Mkdir(foreign, 0))
+	_, p := openOnPlatter(t, c)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if _, synced := p.sizes[foreign]; synced {
+		t.Error("a folder that may be unreadable was opened")
 	}
 }

@@ -28,6 +28,9 @@ func (b *Bus) knowledgeBucket(ctx context.Context) (_ jetstream.KeyValue, err er
 		return k.bucket, nil
 	}
 	bucket, err := b.bucket(ctx, jetstream.KeyValueConfig{Bucket: "shaper", MaxBytes: knowledgeBytes, TTL: deviceMemory, Replicas: b.replicas()})
+	if err == nil && b.opened.Load() {
+		err = b.disk.syncAll() // it may be new
+	}
 	if err == nil {
 		k.bucket = bucket
 	}
@@ -60,6 +63,16 @@ func (l *Lease) Load(ctx context.Context, topic string) (map[string][]byte, erro
 
 // Store keeps a value of up to a megabyte for the partition's later owners. A nil one deletes the key.
 func (l *Lease) Store(ctx context.Context, topic, key string, value []byte) error {
+	return l.store(ctx, topic, key, value, ordered)
+}
+
+// StoreUnordered is Store for a value that may reach the embedded bus's disk before the batches that were stored before it.
+func (l *Lease) StoreUnordered(ctx context.Context, topic, key string, value []byte) error {
+	return l.store(ctx, topic, key, value, unsynced)
+}
+
+// store does not wait for the disk, since the cursor that passes the value's batch syncs it.
+func (l *Lease) store(ctx context.Context, topic, key string, value []byte, how durability) error {
 	bucket, err := l.bus.knowledgeBucket(ctx)
 	if err != nil {
 		return err
@@ -74,5 +87,5 @@ func (l *Lease) Store(ctx context.Context, topic, key string, value []byte) erro
 			return err
 		}
 	}
-	return put(ctx, writtenAs(unsynced, bucket), key, value) // the cursor that passes its batch syncs it
+	return put(ctx, writtenAs(how, bucket), key, value)
 }

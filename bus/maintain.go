@@ -33,6 +33,7 @@ func (b *Bus) maintain(ctx context.Context) {
 			return
 		case <-ticker.C:
 			b.forgetRetired(ctx, b.config.ForgetCollector)
+			_ = b.disk.syncOthers(bucketStream(b.state.Bucket())) // a failure that lasts ends the process
 		case <-b.urgent:
 			pause.For(ctx, retryPause)
 		}
@@ -106,9 +107,14 @@ func (b *Bus) trim(ctx context.Context, l *partitionLog, h *history, through uin
 	if !b.config.Embedded() && (doubt.Err() != nil || time.Since(asked) > 2*requestTimeout) {
 		return false // there has been time for that to happen since
 	}
+	done := b.disk.writing(l.name)
 	_, err = request(ctx, func(ctx context.Context) (bool, error) {
 		return true, l.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1))
 	})
+	done()
+	if through == state.LastSeq {
+		_ = b.disk.syncStream(l.name) // only a new block now says which number comes next; if this fails, the next round tries again
+	}
 	if err == nil {
 		h.trimmed.Store(max(through, h.trimmed.Load()))
 		h.receipts.drop(through)

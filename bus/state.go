@@ -35,7 +35,7 @@ func settle(ctx context.Context, kv jetstream.KeyValue, key string, decide func(
 		}
 		value := decide(stored)
 		if bytes.Equal(value, stored) {
-			return value, nil
+			return value, syncBucket(kv) // whoever wrote it may not have got that far
 		}
 		if _, err = swap(ctx, kv, key, value, revision); !conflict(err) {
 			return value, err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/internal/pause"
+	"github.com/mibflow/mibflow/shaper/internal/flows"
 )
 
 // writesAtOnce lets the writes for many devices share the wait for the disk.
@@ -20,6 +22,16 @@ const writesAtOnce = 16
 type knowledgeStore interface {
 	Load(ctx context.Context, topic string) (map[string][]byte, error)
 	Store(ctx context.Context, topic, key string, value []byte) error
+}
+
+// leaseStore waits for the disk only with datagrams that wait for a template: what is taken out of those is then in the flows alone.
+type leaseStore struct{ *bus.Lease }
+
+func (s leaseStore) Store(ctx context.Context, topic, key string, value []byte) error {
+	if strings.HasPrefix(key, flows.WaitingPrefix) {
+		return s.Lease.Store(ctx, topic, key, value)
+	}
+	return s.StoreUnordered(ctx, topic, key, value)
 }
 
 // keeper keeps one topic of a partition's knowledge on the bus.
@@ -34,7 +46,7 @@ type keeper struct {
 }
 
 func newKeeper(lease *bus.Lease, topic string, log *zap.Logger) keeper {
-	return keeper{store: lease, wanted: lease.Wanted, held: lease.Held, topic: topic, log: log}
+	return keeper{store: leaseStore{lease}, wanted: lease.Wanted, held: lease.Held, topic: topic, log: log}
 }
 
 // load waits out a bus that can't be reached. It reports false if ctx ended first.

@@ -10,7 +10,10 @@ import (
 	"strings"
 )
 
-func streamsFolder(dir string) string { return filepath.Join(dir, "jetstream", "$G", "streams") }
+// Folder returns where a server with this store_dir keeps everything.
+func Folder(dir string) string { return filepath.Join(dir, "jetstream") }
+
+func streamsFolder(dir string) string { return filepath.Join(Folder(dir), "$G", "streams") }
 
 // BlockFolder returns where a server with this store_dir keeps a stream's messages.
 func BlockFolder(dir, stream string) string { return filepath.Join(streamsFolder(dir), stream, "msgs") }

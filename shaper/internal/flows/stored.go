@@ -18,7 +18,8 @@ import (
 // The keys that a decoder stores under. docs/architecture.md lays out their values.
 const (
 	devicePrefix = "device."
-	chunkPrefix  = "waiting."
+	// WaitingPrefix starts the keys of the datagrams that wait for a template.
+	WaitingPrefix = "waiting."
 )
 
 var errDamaged = errors.New("it is damaged")
@@ -68,7 +69,7 @@ func (d *Decoder) Changes() map[string][]byte {
 			message = batch.AppendObservation(message, &h.Observation)
 		}
 		if message != nil || c.stored {
-			changes[chunkPrefix+strconv.Itoa(c.number)] = message
+			changes[WaitingPrefix+strconv.Itoa(c.number)] = message
 		}
 		if c.stored = message != nil; !c.stored {
 			w.free = append(w.free, c.number)
@@ -164,7 +165,7 @@ func (d *Decoder) Restore(values map[string][]byte) (err error) {
 		var failed error
 		if text, isDevice := strings.CutPrefix(key, devicePrefix); isDevice {
 			failed = d.restoreDevice(text, value)
-		} else if number, bad := strconv.ParseUint(strings.TrimPrefix(key, chunkPrefix), 10, 20); bad == nil {
+		} else if number, bad := strconv.ParseUint(strings.TrimPrefix(key, WaitingPrefix), 10, 20); bad == nil {
 			taken[int(number)], w.unused = true, max(w.unused, int(number)+1)
 			failed = d.restoreChunk(int(number), value)
 		}
