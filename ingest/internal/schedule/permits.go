@@ -72,7 +72,9 @@ func (p permits) run(ctx context.Context, slow bool, do func()) bool {
 			return false
 		}
 	}
-	p.throttle.wait()
+	if len(p.all) > fewPolls {
+		p.throttle.wait()
+	}
 	do()
 	return true
 }

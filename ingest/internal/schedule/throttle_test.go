@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -10,14 +11,18 @@ func TestAPollIsHeldBackOnlyWhileTheCoresAreBackedUp(t *testing.T) {
 	for busy, want := range map[time.Duration]time.Duration{0: 0, 3 * time.Millisecond: 3 * time.Millisecond, time.Hour: longestHold} {
 		synctest.Test(t, func(t *testing.T) {
 			began := time.Now()
-			th := throttle{runnable: func() uint64 {
+			th := throttle{turn: make(chan struct{}, 1), runnable: func() uint64 {
 				if time.Since(began) < busy {
 					return backedUp + 1
 				}
 				return backedUp
 			}}
-			if th.wait(); time.Since(began) != want {
-				t.Errorf("with cores that are busy for %s, the poll waited %s", busy, time.Since(began))
+			var polls sync.WaitGroup
+			for range 100 {
+				polls.Go(th.wait)
+			}
+			if polls.Wait(); time.Since(began) != want {
+				t.Errorf("with cores that are busy for %s, the last poll waited %s", busy, time.Since(began))
 			}
 		})
 	}

@@ -42,9 +42,9 @@ func (d *doorbell) wait() (err error) {
 			armed, err = true, os.NewSyscallError("epoll_ctl", unix.EpollCtl(int(epoll), unix.EPOLL_CTL_MOD, d.socket, &event))
 			return err != nil
 		}
-		// Taking the event silences the bell. The next read finds out what there is.
-		_, _, _ = unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&event)), 1, 0, 0, 0)
-		return true
+		// Taking the event silences the bell. Without one, the poller woke us for an earlier ring.
+		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&event)), 1, 0, 0, 0)
+		return n > 0 || errno != 0
 	})
 	if failed != nil {
 		return failed
