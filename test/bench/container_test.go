@@ -37,7 +37,7 @@ func startContainer(b *testing.B, octets int, collector, more string) (m *harnes
 	limit := strconv.Itoa(octets)
 	line := []string{tool, "run", "--name", name, "--memory", limit, "--memory-swap", limit, "--network", "host", "--volume", m.Dir + ":" + m.Dir, "--workdir", m.Dir}
 	line = append(line, "--cap-add", "NET_ADMIN") // for the socket buffer that the other benchmarks have
-	libraries, _ := filepath.Glob("/lib*") // for a build with cgo
+	libraries, _ := filepath.Glob("/lib*")        // for a build with cgo
 	for _, path := range append(libraries, harness.Binary(b)) {
 		line = append(line, "--volume", path+":"+path+":ro")
 	}
