@@ -44,7 +44,8 @@ targets:
 		device := deviceOf(namedPorts(longUp, ports...))
 		device.Contexts["red"] = namedPorts(longUp, "red1")
 		agent := serveDevice(t, fmt.Sprintf("127.0.0.1%d:0", i+1), device)
-		text += fmt.Sprintf("  - {name: r%d, address: '%s', contexts: ['', red], interval: 1h}\n", i+1, agent.Addr())
+		// Each row must come once, so no regular poll may follow the first.
+		text += fmt.Sprintf("  - {name: r%d, address: '%s', contexts: ['', red], interval: 8760h}\n", i+1, agent.Addr())
 	}
 	c.mediator = harness.Prepare(t, text)
 	script, _ := testenv.Output(t, harness.Binary(t), "recipe", "--config", c.mediator.File)

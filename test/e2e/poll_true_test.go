@@ -38,7 +38,7 @@ func TestEachRowHasTheTimeAtWhichItWasRead(t *testing.T) {
 	t.Parallel()
 	const ports, delay = 12, 150 * time.Millisecond
 	link := newSlowLink(t, clockedSwitch(ports), func() time.Duration { return delay })
-	p := startPolling(t, patientPolling+pollCredentials+"targets: [{address: '%s', profiles: [interfaces], interval: 1h}]", link.address)
+	p := startPolling(t, patientPolling+pollCredentials+"targets: [{address: '%s', profiles: [interfaces], interval: 8760h}]", link.address)
 	rows := p.Await(ports, harness.RowsOf("ifTable"))
 	read := func(i int) int64 { first, _ := clockedValues(&rows[min(i, ports-1)]); return first }
 	for i := range rows {

@@ -75,7 +75,7 @@ func TestIntegersAbove2To31AreOrdinaryInEveryForm(t *testing.T) {
 	agent := serveDevice(t, "127.0.0.1:0", deviceOf(simulate.NewStatic(walk...)))
 	configuration := pollCredentials + fmt.Sprintf(`  legacy: {community: %s}
 traps: {listen: ["127.0.0.1:0"], credentials: [legacy]}
-profiles: {all: {interval: 1h, objects: [ifTable, dot3StatsTable]}}
+profiles: {all: {interval: 8760h, objects: [ifTable, dot3StatsTable]}}
 targets: [{address: %q, credential: v2c, profiles: [all]}]
 `, trapCommunity, agent.Addr()) + patientPolling + "collectors:\n"
 	collectors := map[string]*harness.Collector{}

@@ -104,7 +104,7 @@ func TestEveryRecordedValueComesOutOfCollect(t *testing.T) {
 			collector := harness.Launch(t, exec.Command(harness.Binary(t), "collect", "--json", url))
 			collector.Await("listening on")
 			m := harness.Start(t, exportTo(url)+patientPolling+pollCredentials+fmt.Sprintf(
-				"profiles: {all: {interval: 1h, objects: [%s]}}\ntargets: [{address: '%s', profiles: [all]}]", strings.Join(entries, ", "), startSnmpsimd(t, recording)))
+				"profiles: {all: {interval: 8760h, objects: [%s]}}\ntargets: [{address: '%s', profiles: [all]}]", strings.Join(entries, ", "), startSnmpsimd(t, recording)))
 			m.AwaitMetric(1, "polls_total")
 			if m.Metric("poll_faults_total") > 0 {
 				t.Error("the poll had faults")
