@@ -144,7 +144,7 @@ func (s *Session) try(wait time.Duration, m *snmp.Message, answers matcher) erro
 	}
 }
 
-// receive first sends a request, unless that is nil. It returns a message in memory of its own, since varbinds are views of it.
+// receive first sends a request, unless that is nil. The message lasts as long as the result, since varbinds are views of it.
 func (s *Session) receive(request []byte, deadline time.Time) (message []byte, source netip.Addr, err error) {
 	switch {
 	case request == nil:

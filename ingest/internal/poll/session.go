@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
-	"sync"
 	"time"
 
 	"github.com/mibflow/mibflow/ingest/internal/udp"
@@ -61,8 +60,6 @@ func (s *Session) spend(r *Result, n int) bool {
 	return !r.aborted
 }
 
-var buffers = sync.Pool{New: func() any { return new([snmp.MaxDatagram + 1]byte) }}
-
 // Open starts a session that ends with ctx, and reads at most maxVarbinds.
 func (a *Agent) Open(ctx context.Context, access Access, maxVarbinds int) (*Session, error) {
 	s := &Session{
@@ -72,7 +69,7 @@ func (a *Agent) Open(ctx context.Context, access Access, maxVarbinds int) (*Sess
 	inUse, _ := a.Size(access.Version)
 	s.sizer.step = s.sizer.stepOf(inUse)
 	if a.TCP {
-		s.stream = &stream{address: a.Address, buffer: buffers.Get().(*[snmp.MaxDatagram + 1]byte)[:]}
+		s.stream = &stream{address: a.Address, buffer: make([]byte, snmp.MaxDatagram+1)}
 		return s, nil
 	}
 	conn, err := udp.NewClient(a.Address, func(datagram []byte) []byte { return s.arena.keep(datagram) })
@@ -87,7 +84,6 @@ func (a *Agent) Open(ctx context.Context, access Access, maxVarbinds int) (*Sess
 func (s *Session) Close() {
 	if s.stream != nil {
 		s.stream.close()
-		buffers.Put((*[snmp.MaxDatagram + 1]byte)(s.stream.buffer))
 	} else {
 		s.unbind()
 		s.conn.Close()
