@@ -10,6 +10,8 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
+
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 const (
@@ -63,10 +65,7 @@ func (b *Bus) join(group Group) {
 		m.joined = map[Group]time.Time{}
 	}
 	m.joined[group] = time.Time{}
-	select {
-	case m.rescan <- struct{}{}:
-	default:
-	}
+	pause.Wake(m.rescan)
 }
 
 // leave purges the key: a deletion would leave a marker, which a scan takes for a member.

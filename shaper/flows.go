@@ -135,10 +135,7 @@ func (w *flowWorker) decode(m bus.Message, arrived int64) bool {
 	stored := w.finish(m.Sequence)
 	w.clock, w.clocked = w.decoder.Now(), time.Now()
 	if w.decoder.Busy() {
-		select {
-		case w.busy <- struct{}{}:
-		default:
-		}
+		pause.Wake(w.busy)
 	}
 	return stored
 }

@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/pause"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
 
@@ -71,10 +72,7 @@ func (inv *Inventory) combine() {
 	c, devices := withLists(inv.written, inv.lists)
 	inv.devices = devices
 	inv.rebuild(newSettings(c, inv.Current().Settings))
-	select {
-	case inv.wake <- struct{}{}:
-	default:
-	}
+	pause.Wake(inv.wake)
 }
 
 func (inv *Inventory) rebuild(s *Settings) {

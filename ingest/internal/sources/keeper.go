@@ -15,6 +15,7 @@ import (
 
 	"github.com/mibflow/mibflow/bus"
 	"github.com/mibflow/mibflow/ingest/internal/inventory"
+	"github.com/mibflow/mibflow/internal/pause"
 	"github.com/mibflow/mibflow/internal/status"
 	"github.com/mibflow/mibflow/internal/telemetry"
 )
@@ -161,10 +162,7 @@ func (k *Keeper) lead(ctx context.Context, s *source) (changed bool) {
 	k.attempts.Go(func() {
 		list, err := makeList(attempt, last)
 		result <- outcome{list, err}
-		select {
-		case k.wake <- struct{}{}:
-		default:
-		}
+		pause.Wake(k.wake)
 	})
 	return false
 }
