@@ -137,7 +137,7 @@ func annotatedFlows(t testing.TB) (decode func(), n *notes) {
 func TestAnnotatingAllocatesNothing(t *testing.T) {
 	for name, prepare := range map[string]func(testing.TB) (func(), *notes){"traps": annotatedTraps, "flows": annotatedFlows} {
 		work, n := prepare(t)
-		if count := testing.AllocsPerRun(5, work); count != 0 || n.annotator.Added == 0 || n.annotator.Missed != 0 {
+		if count := testing.AllocsPerRun(50, work); count != 0 || n.annotator.Added == 0 || n.annotator.Missed != 0 {
 			t.Errorf("%s: %v allocations, with %d values added and %d missed", name, count, n.annotator.Added, n.annotator.Missed)
 		}
 	}

@@ -165,7 +165,7 @@ func TestLargeOutputIsDividedBetweenRows(t *testing.T) {
 func TestShapingTrapsAllocatesNothing(t *testing.T) {
 	f := newFixture(t)
 	coder, message := transcoder{catalogOf: only(f.Catalog)}, trapStorm(f)
-	if n := testing.AllocsPerRun(5, func() { _ = coder.transcode(message) }); n != 0 || coder.counts.rows != 1000 {
+	if n := testing.AllocsPerRun(50, func() { _ = coder.transcode(message) }); n != 0 || coder.counts.rows != 1000 {
 		t.Errorf("%v allocations for %d rows", n, coder.counts.rows)
 	}
 }

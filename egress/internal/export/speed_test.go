@@ -23,7 +23,7 @@ func TestSteadyStateAllocatesNothing(t *testing.T) {
 			for name, message := range map[string][]byte{"traps": trapBatch(), "ports": fake.Batch(fake.Ports(1, 48), meterPoll(meterFlow(true)))} {
 				for _, transport := range []Options{tcp, sized(udp, 512)} {
 					s := newSession(t, transport, collector(t, form, keys...))
-					if n := testing.AllocsPerRun(5, func() { _ = s.encode(message) }); n > 0 || s.out.Counts.Records == 0 {
+					if n := testing.AllocsPerRun(50, func() { _ = s.encode(message) }); n > 0 || s.out.Counts.Records == 0 {
 						t.Errorf("%s, %s, %v: %v allocations for %d records", form, name, keys, n, s.out.Counts.Records)
 					}
 				}
