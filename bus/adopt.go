@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -15,7 +16,7 @@ import (
 func (b *Bus) adopt(ctx context.Context, l *partitionLog, h *history, info *jetstream.StreamInfo) {
 	next := newHistory(info.Config.Metadata[epochKey])
 	// Its readers must not take what was shed earlier for a loss.
-	if l.history.Load() != h || b.beginExtent(ctx, l, next, info.State) != nil {
+	if l.history.Load() != h || b.settleStream(ctx, l) != nil || b.beginExtent(ctx, l, next, info.State) != nil {
 		return
 	}
 	read := b.delivered(l, h)
@@ -73,12 +74,14 @@ func (b *Bus) recall(ctx context.Context, l *partitionLog) error {
 	if l.history.Load() == nil { // after a failed try, what it found is not reported again
 		l.history.Store(b.remembered(l, e))
 	}
-	var last uint64
+	if err := b.replay(ctx, l, l.history.Load()); err != nil {
+		return err
+	}
+	var state jetstream.StreamState
 	for err = errNewHistory; errors.Is(err, errNewHistory) && ctx.Err() == nil; {
 		h := l.history.Load()
-		var state jetstream.StreamState
 		if state, err = b.verify(ctx, l, h); err == nil {
-			last, err = state.LastSeq, b.beginExtent(ctx, l, h, state)
+			err = b.beginExtent(ctx, l, h, state)
 		} else if l.history.Load() == h {
 			return err
 		}
@@ -86,7 +89,10 @@ func (b *Bus) recall(ctx context.Context, l *partitionLog) error {
 	if err != nil || b.server == nil {
 		return err
 	}
-	l.history.Load().tail.begin(last)
+	l.history.Load().tail.begin(state.LastSeq)
+	if l.deferred != nil && state.Msgs > 0 { // only JetStream knows their IDs, which a stage that goes back to its cursor repeats
+		l.deferred.putOff(time.Now().Add(lagPause))
+	}
 	return b.reportHoles(ctx, l, l.history.Load())
 }
 

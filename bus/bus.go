@@ -49,6 +49,7 @@ type Bus struct {
 
 	server *embedded // nil on an external bus
 	disk   *disk     // nil where JetStream syncs each write
+	ahead  *ahead    // nil on an external bus
 	conn   *nats.Conn
 	js     jetstream.JetStream
 	logins logins
@@ -62,6 +63,7 @@ type Bus struct {
 	watching               bool // the cursors
 	members                members
 	doubts                 doubts
+	taps                   atomic.Int32 // that are open
 
 	mu      sync.Mutex
 	readers map[*Reader]struct{}
@@ -132,7 +134,11 @@ func (b *Bus) open(ctx, life context.Context) error {
 			return fmt.Errorf("verifying %s: %w", l.name, err)
 		}
 	}
-	return b.disk.syncAll()
+	if err := b.disk.syncAll(); err != nil || b.ahead == nil {
+		return err
+	}
+	defer b.fitAhead()
+	return b.emptyAhead(ctx, 0)
 }
 
 func (b *Bus) allLogs() []*partitionLog {
@@ -149,6 +155,9 @@ func (b *Bus) Close() {
 	b.stop()
 	b.background.Wait()
 	b.metrics.up.Set(0)
+	if b.server != nil {
+		b.closeAhead()
+	}
 	if b.conn != nil {
 		b.conn.Close()
 	}

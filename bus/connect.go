@@ -35,6 +35,9 @@ func (b *Bus) connect() error {
 		if b.server, err = b.startEmbedded(); err != nil {
 			return err
 		}
+		if err = b.openAhead(); err != nil {
+			return err
+		}
 		options = append(options, nats.InProcessServer(b.server))
 	} else {
 		external, err := b.externalOptions()

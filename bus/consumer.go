@@ -31,6 +31,9 @@ func (r *Reader) receive(ctx context.Context) (*delivery, error) {
 		if m, keepsUp, err := r.follow(ctx); keepsUp {
 			return m, err
 		}
+		if err := r.bus.settleStream(ctx, r.log); err != nil {
+			return nil, err
+		}
 	}
 	if r.messages == nil {
 		if err := r.consume(ctx); err != nil {

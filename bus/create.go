@@ -48,7 +48,8 @@ func (b *Bus) stream(ctx context.Context, c jetstream.StreamConfig) (jetstream.S
 	want := info.Config
 	want.Replicas = cmp.Or(b.config.Replicas, want.Replicas)
 	// JetStream meets a lower limit by deleting messages, so shrink only what has room to spare.
-	if c.MaxBytes > want.MaxBytes || int64(info.State.Bytes) <= c.MaxBytes/2 {
+	roomy := int64(info.State.Bytes) <= c.MaxBytes/2 && (b.ahead == nil || b.ahead.Size() == 0)
+	if c.MaxBytes > want.MaxBytes || roomy {
 		want.MaxBytes = c.MaxBytes
 	}
 	if want.MaxBytes != info.Config.MaxBytes || want.Replicas != info.Config.Replicas {

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/mibflow/mibflow/bus/internal/salvage"
+	"github.com/mibflow/mibflow/bus/internal/wal"
 )
 
 // disk syncs the embedded bus's files, in place of JetStream, which can only sync every
@@ -27,6 +28,7 @@ type disk struct {
 	dir     string
 	sync    func(*os.File) error
 	fail    func(error)
+	ahead   *wal.Log
 	streams sync.Map // of *streamFiles, by name
 }
 
@@ -133,7 +135,7 @@ func (d *disk) syncAll() error {
 	return errors.Join(err, d.syncPath(d.dir))
 }
 
-// syncOthers syncs every stream and bucket but one.
+// syncOthers syncs the write-ahead log, and every stream and bucket but one.
 func (d *disk) syncOthers(except string) error {
 	if d == nil {
 		return nil
@@ -145,5 +147,5 @@ func (d *disk) syncOthers(except string) error {
 		}
 		return true
 	})
-	return all.Wait()
+	return errors.Join(d.ahead.Sync(), all.Wait())
 }

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -45,7 +46,7 @@ func openOnPlatter(t *testing.T, c *config.Config) (*Bus, *platter) {
 	return b, p
 }
 
-// cutPower opens a copy of data_dir whose blocks have only what was synced. With
+// cutPower opens a copy of data_dir whose blocks and segments have only what was synced. With
 // keysWritten, the kernel has written back those of the buckets all the same.
 func (p *platter) cutPower(t *testing.T, c config.Config, keysWritten bool) *Bus {
 	p.mu.Lock()
@@ -58,7 +59,7 @@ func (p *platter) cutPower(t *testing.T, c config.Config, keysWritten bool) *Bus
 			return os.MkdirAll(to, 0o700)
 		}
 		data, _ := os.ReadFile(path)
-		if filepath.Ext(path) == ".blk" && (!keysWritten || !strings.Contains(path, bucketStream(""))) {
+		if slices.Contains([]string{".blk", ".wal"}, filepath.Ext(path)) && (!keysWritten || !strings.Contains(path, bucketStream(""))) {
 			data = data[:min(int64(len(data)), p.sizes[path])]
 		}
 		return os.WriteFile(to, data, 0o600)

@@ -86,7 +86,7 @@ func (b *Bus) provision(ctx context.Context) (err error) {
 	for _, stream := range streams {
 		for p := len(b.logs[stream]); p < b.config.Partitions; p++ {
 			l := &partitionLog{
-				kind: stream, partition: p,
+				kind: stream, partition: p, deferred: b.newDeferred(stream, p),
 				name: b.streamName(stream, p), subject: fmt.Sprintf("%s.%s.%d", b.config.Name, stream, p),
 			}
 			if l.stream, err = b.stream(ctx, jetstream.StreamConfig{

@@ -29,6 +29,7 @@ type partitionLog struct {
 	beforeBreak atomic.Pointer[cursor]
 	capacity    atomic.Int64 // its real limit, which lags behind a lowered bus.max_bytes
 	discarding  sync.Mutex
+	deferred    *deferred
 
 	mu           sync.Mutex
 	stream       jetstream.Stream // Info writes to it, so use it under mu
@@ -90,7 +91,17 @@ func (b *Bus) info(ctx context.Context, l *partitionLog, h *history, options ...
 	return info.State, nil
 }
 
+// describe counts the deferred messages as the stream's.
 func (b *Bus) describe(ctx context.Context, l *partitionLog, options ...jetstream.StreamInfoOpt) (*jetstream.StreamInfo, error) {
+	defer l.deferred.lock()()
+	info, err := b.describeStored(ctx, l, options...)
+	if err == nil {
+		l.deferred.complete(&info.State)
+	}
+	return info, err
+}
+
+func (b *Bus) describeStored(ctx context.Context, l *partitionLog, options ...jetstream.StreamInfoOpt) (*jetstream.StreamInfo, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	info, err := request(ctx, func(ctx context.Context) (*jetstream.StreamInfo, error) { return l.stream.Info(ctx, options...) })
@@ -116,6 +127,9 @@ func (b *Bus) describe(ctx context.Context, l *partitionLog, options ...jetstrea
 
 // message asks the stream's leader for the first message from a sequence number on. It returns nil if there is none.
 func (b *Bus) message(ctx context.Context, l *partitionLog, from uint64) (*jetstream.RawStreamMsg, error) {
+	if err := b.settleStream(ctx, l); err != nil {
+		return nil, err
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	m, err := request(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {

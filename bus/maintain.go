@@ -34,6 +34,9 @@ func (b *Bus) maintain(ctx context.Context) {
 		case <-ticker.C:
 			b.forgetRetired(ctx, b.config.ForgetCollector)
 			_ = b.disk.syncOthers(bucketStream(b.state.Bucket())) // a failure that lasts ends the process
+			if err := b.pruneAhead(ctx); err != nil {
+				b.warn("could not free the write-ahead log, and will try again", err)
+			}
 		case <-b.urgent:
 			pause.For(ctx, retryPause)
 		}
@@ -66,14 +69,13 @@ func (r *Reader) tidy(ctx context.Context) {
 	filling := r.untrimmed.Load() > r.bus.Room(r.log.kind)/8
 	h := r.log.history.Load()
 	since := time.Since(time.UnixMilli(h.trimmedAt.Load()))
-	if !filling && since < trimEvery {
-		return
-	}
 	through := r.bus.cursors.slowest(r.log, h)
-	if r.trimsWholeBlocks(since) {
+	if r.log.deferred.passed(through) {
+		filling = true // to free a deferred message costs nothing, and the rest is purged only once
+	} else if r.trimsWholeBlocks(since) && (filling || since >= trimEvery) {
 		through = salvage.BlockEnd(salvage.BlockFolder(r.bus.dataDir, r.log.name), through)
 	}
-	if r.bus.trim(ctx, r.log, h, through) {
+	if (filling || since >= trimEvery) && r.bus.trim(ctx, r.log, h, through) {
 		r.untrimmed.Store(0)
 	}
 }
@@ -96,34 +98,46 @@ func (b *Bus) trim(ctx context.Context, l *partitionLog, h *history, through uin
 	if through <= h.trimmed.Load() {
 		return false
 	}
+	if !l.deferred.trim(through) && !b.trimStored(ctx, l, h, through) {
+		return false
+	}
+	h.trimmed.Store(max(through, h.trimmed.Load()))
+	h.receipts.drop(through)
+	h.trimmedAt.Store(time.Now().UnixMilli())
+	return true
+}
+
+func (b *Bus) trimStored(ctx context.Context, l *partitionLog, h *history, through uint64) bool {
 	// In a stream that was rolled back or replaced, these would be unread messages.
 	doubt, asked := b.doubts.next(), time.Now()
 	state, err := b.verify(ctx, l, h)
 	if err != nil || through > state.LastSeq || b.extend(ctx, l, extent{Epoch: h.epoch, Purged: orShed(through, state)}) != nil {
 		return false
 	}
+	defer l.deferred.lock()()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if !b.config.Embedded() && (doubt.Err() != nil || time.Since(asked) > 2*requestTimeout) {
 		return false // there has been time for that to happen since
 	}
-	done := b.disk.writing(l.name)
-	_, err = request(ctx, func(ctx context.Context) (bool, error) {
-		return true, l.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1))
-	})
-	done()
+	err = b.purge(ctx, l, through)
 	if through == state.LastSeq {
 		_ = b.disk.syncStream(l.name) // only a new block now says which number comes next; if this fails, the next round tries again
 	}
-	if err == nil {
-		h.trimmed.Store(max(through, h.trimmed.Load()))
-		h.receipts.drop(through)
-		if b.server != nil {
-			b.server.journal.trim(l.name, through)
-		}
-		h.trimmedAt.Store(time.Now().UnixMilli())
+	if err == nil && b.server != nil {
+		l.deferred.purged(through)
+		b.server.journal.trim(l.name, through)
 	}
 	return err == nil
+}
+
+// purge deletes JetStream's messages up to and including one. If the stream ends before that one, it then ends there. l.mu is held.
+func (b *Bus) purge(ctx context.Context, l *partitionLog, through uint64) error {
+	defer b.disk.writing(l.name)()
+	_, err := request(ctx, func(ctx context.Context) (bool, error) {
+		return true, l.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1))
+	})
+	return err
 }
 
 // CatchUp waits until this node's readers of a stream have handled all that is

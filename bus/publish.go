@@ -25,16 +25,33 @@ const countHeader = "Mediator-Count"
 // ErrFull it may or may not be stored: publish it again with the same id, and
 // it is stored once.
 func (b *Bus) Publish(ctx context.Context, stream Stream, partition int, id string, message []byte) error {
-	if err := b.Append(ctx, stream, partition, id, message); err != nil {
-		return err
-	}
-	return b.disk.syncStream(b.logs[stream][partition].name)
+	return b.append(ctx, b.logs[stream][partition], id, message, true)
 }
 
 // Append is Publish without the wait for the embedded bus's disk. The batch outlives
 // the process at once, and is on the disk before any cursor or key that is written later.
 func (b *Bus) Append(ctx context.Context, stream Stream, partition int, id string, message []byte) error {
-	l := b.logs[stream][partition]
+	return b.append(ctx, b.logs[stream][partition], id, message, b.disk == nil)
+}
+
+func (b *Bus) append(ctx context.Context, l *partitionLog, id string, message []byte, synced bool) (err error) {
+	deferred := b.writeAhead(l, id, message)
+	if !deferred {
+		if err := b.publishInRoom(ctx, l, id, message); err != nil {
+			return err
+		}
+	}
+	b.show(l, message)
+	switch {
+	case !synced:
+		return nil
+	case deferred:
+		return b.ahead.Sync()
+	}
+	return b.disk.syncStream(l.name)
+}
+
+func (b *Bus) publishInRoom(ctx context.Context, l *partitionLog, id string, message []byte) error {
 	err := b.publish(ctx, l, id, message)
 	// The disk gets its room back only in whole blocks, which may take several rounds.
 	for rounds := 0; rounds < 8 && errors.Is(err, ErrFull) && b.freeRoom(ctx, l, len(message)); rounds++ {
@@ -72,7 +89,6 @@ func (b *Bus) publish(ctx context.Context, l *partitionLog, id string, message [
 		b.keepReceipt(ctx, l, r)
 	} else if !errors.Is(err, ErrFull) {
 		l.doubted.Store(true)
-		l.history.Load().tail.doubt()
 	}
 	return err
 }
@@ -87,32 +103,53 @@ const codeDuplicateInProcess = 10158
 // store succeeds only if the acknowledgement shows where the message is.
 func (b *Bus) store(ctx context.Context, l *partitionLog, id string, message []byte) (receipt, error) {
 	r := receipt{id: hashID(id), observations: batch.Count(message)}
+	ack, err := b.sendLast(ctx, l, id, message)
+	if err != nil {
+		return r, err
+	}
+	if r.sequence = ack.Sequence; ack.Duplicate {
+		return r, b.findOriginal(ctx, l, r)
+	}
+	return r, nil
+}
+
+// sendLast sends a message after the deferred ones, and tells the tail what came of it.
+func (b *Bus) sendLast(ctx context.Context, l *partitionLog, id string, message []byte) (*jetstream.PubAck, error) {
+	defer l.deferred.lock()()
+	if err := b.spill(ctx, l); err != nil {
+		return nil, err
+	}
+	ack, err := b.send(ctx, l, id, message)
+	if l.deferred != nil {
+		l.deferred.held += int64(len(id) + len(message) + storedOverhead)
+	}
+	switch tail := &l.history.Load().tail; {
+	case err != nil && !errors.Is(err, ErrFull):
+		tail.doubt()
+	case err == nil && !ack.Duplicate && b.server != nil:
+		tail.add(ack.Sequence, message)
+	}
+	return ack, err
+}
+
+func (b *Bus) send(ctx context.Context, l *partitionLog, id string, message []byte) (*jetstream.PubAck, error) {
 	done := b.disk.writing(l.name)
 	ack, err := request(ctx, func(ctx context.Context) (*jetstream.PubAck, error) {
 		return b.js.PublishMsg(ctx, &nats.Msg{Subject: l.subject, Data: message, Header: nats.Header{
-			jetstream.MsgIDHeader: {id}, countHeader: {strconv.Itoa(r.observations)},
+			jetstream.MsgIDHeader: {id}, countHeader: {strconv.Itoa(batch.Count(message))},
 		}})
 	})
 	done()
 	api, refused := errors.AsType[*jetstream.APIError](err)
 	switch {
 	case refused && strings.Contains(api.Description, "maximum bytes exceeded"):
-		return r, fmt.Errorf("%w: %s has reached its share of %s", ErrFull, l.name, roomKey(l.kind))
+		return nil, fmt.Errorf("%w: %s has reached its share of %s", ErrFull, l.name, roomKey(l.kind))
 	case refused && api.ErrorCode == codeDuplicateInProcess, err == nil && ack.Sequence == 0:
-		return r, errPhantom
-	case err != nil:
-		return r, err
-	case ack.Stream != l.name:
-		return r, fmt.Errorf("stream %s has taken over the subject of %s", ack.Stream, l.name)
+		return nil, errPhantom
+	case err == nil && ack.Stream != l.name:
+		return nil, fmt.Errorf("stream %s has taken over the subject of %s", ack.Stream, l.name)
 	}
-	r.sequence = ack.Sequence
-	if ack.Duplicate {
-		return r, b.findOriginal(ctx, l, r)
-	}
-	if b.server != nil {
-		l.history.Load().tail.add(r.sequence, message)
-	}
-	return r, nil
+	return ack, err
 }
 
 // findOriginal checks the claim that a message is a duplicate: the original must be there, or have been read.

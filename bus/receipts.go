@@ -77,6 +77,13 @@ func (rs *receipts) unread(read uint64) (first, last receipt, added time.Time) {
 	return rs.list[0], rs.list[len(rs.list)-1], rs.added
 }
 
+// has reports whether one is for a message whose ID has this hash.
+func (rs *receipts) has(id uint64) bool {
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	return slices.ContainsFunc(rs.list, func(r receipt) bool { return r.id == id })
+}
+
 // after returns a copy of those after a message.
 func (rs *receipts) after(read uint64) []receipt {
 	rs.mu.Lock()

@@ -63,6 +63,18 @@ func (t *tail) endsBy(sequence uint64) bool {
 	return t.known && t.last <= sequence
 }
 
+// followedBy returns the stream's last message, and whether this many readers need none before the tail.
+func (t *tail) followedBy(readers int) (last uint64, followed bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, had := range t.readers {
+		if had+1 < t.first() {
+			return 0, false
+		}
+	}
+	return t.last, t.known && len(t.readers) >= readers
+}
+
 func (t *tail) wake() {
 	for r := range t.readers {
 		pause.Wake(r.stored)

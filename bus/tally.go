@@ -23,8 +23,8 @@ func (t *tally) end() uint64 { return t.after + uint64(len(t.counts)) }
 
 // count returns the observations in the messages after one, up to and including another.
 func (b *Bus) count(ctx context.Context, l *partitionLog, h *history, group Group, after, through uint64) (total int, err error) {
-	if through <= after {
-		return 0, nil
+	if total, through = l.deferred.count(after, through); through <= after {
+		return total, nil
 	}
 	stored, _ := h.tallies.LoadOrStore(group, &tally{})
 	t := stored.(*tally)

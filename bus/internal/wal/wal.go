@@ -1,0 +1,227 @@
+// Package wal is a write-ahead log that many streams share, so that their
+// messages take one write and one sync between them.
+package wal
+
+import (
+	"hash/crc32"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+)
+
+// Options say where a log is.
+type Options struct {
+	// Records and Heads are the folders of each segment's two files.
+	Records, Heads string
+	// Sync puts a file or a folder on the disk.
+	Sync func(*os.File) error
+}
+
+// Log is a row of segments, of which only the last is written to.
+type Log struct {
+	options Options
+	size    atomic.Int64
+
+	syncing sync.Mutex // held for a sync, and to remove segments; taken before mu
+	syncErr error      // a failed sync may have thrown its data away, so no later one counts
+
+	mu       sync.Mutex
+	segments []*segment
+	current  *segment // nil until the next record begins one
+	next     int      // the number of that one
+	// Records and their heads wait here for the next write.
+	records, heads []byte
+	writeErr       error // it stands until the log is empty again
+}
+
+// maxBuffer is the most memory that is kept from one write to the next.
+const maxBuffer = 1 << 20
+
+// Open returns a log with the records that it had, in their order. It creates nothing.
+func Open(o Options) (l *Log, all []Record, err error) {
+	numbers, err := o.numbers()
+	if err != nil {
+		return nil, nil, err
+	}
+	l = &Log{options: o}
+	for _, number := range numbers {
+		var found []Record
+		s, err := o.openSegment(number)
+		if err == nil {
+			l.segments, l.next = append(l.segments, s), number+1
+			found, err = s.scan()
+		}
+		if err != nil {
+			l.Close()
+			return nil, nil, err
+		}
+		l.size.Add(s.written)
+		all = append(all, found...)
+	}
+	return l, all, nil
+}
+
+// Append returns once the record is in the kernel, and so outlives the process.
+func (l *Log) Append(h Head, id string, message []byte) (Record, error) {
+	l.mu.Lock()
+	r := l.add(h, id, message)
+	l.mu.Unlock()
+	runtime.Gosched() // whoever else is about to append shares the write
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if r.segment != nil && r.offset < r.segment.written {
+		return r, nil
+	}
+	return r, l.write()
+}
+
+// Mark appends records that hold no message.
+func (l *Log) Mark(heads []Head) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, h := range heads {
+		l.add(h, "", nil)
+	}
+	return l.write()
+}
+
+// add leaves a failure for write to return. l.mu is held.
+func (l *Log) add(h Head, id string, message []byte) Record {
+	if l.current == nil && l.writeErr == nil {
+		if l.current, l.writeErr = l.options.openSegment(l.next); l.writeErr == nil {
+			l.segments, l.next = append(l.segments, l.current), l.next+1
+		}
+	}
+	if l.writeErr != nil {
+		return Record{}
+	}
+	start := len(l.records)
+	r := Record{Head: h, segment: l.current, offset: l.current.written + int64(start), idSize: uint32(len(id)), size: uint32(len(message))}
+	l.records = append(append(append(l.records, make([]byte, headSize)...), id...), message...)
+	r.sum = crc32.Checksum(l.records[start+headSize:], castagnoli)
+	l.heads = r.appendHead(l.heads)
+	copy(l.records[start:], l.heads[len(l.heads)-headSize:])
+	return r
+}
+
+// write empties the buffers. l.mu is held.
+func (l *Log) write() error {
+	if len(l.records) == 0 {
+		return l.writeErr
+	}
+	if _, l.writeErr = l.current.records.Write(l.records); l.writeErr == nil {
+		l.current.written += int64(len(l.records))
+		l.size.Add(int64(len(l.records)))
+		_, _ = l.current.heads.Write(l.heads) // without them, a loss is only counted too low
+	} else {
+		_ = l.current.records.Truncate(l.current.written) // a record that was refused must not come back
+	}
+	if l.records, l.heads = l.records[:0], l.heads[:0]; cap(l.records) > maxBuffer {
+		l.records = nil
+	}
+	return l.writeErr
+}
+
+// Err returns why the log takes no more records, if it doesn't.
+func (l *Log) Err() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.writeErr
+}
+
+// Size returns the octets of all the segments.
+func (l *Log) Size() int64 { return l.size.Load() }
+
+// Sync returns once all that was appended is on the disk.
+func (l *Log) Sync() error {
+	l.syncing.Lock()
+	defer l.syncing.Unlock()
+	for i := 0; l.syncErr == nil; i++ {
+		s, written := l.segmentAt(i)
+		if s == nil {
+			break
+		}
+		if s.synced == 0 && written > 0 {
+			if err := l.syncFolders(); err != nil {
+				return err
+			}
+		}
+		if s.synced < written && l.syncErr == nil {
+			s.synced, l.syncErr = written, l.options.Sync(s.records)
+		}
+	}
+	return l.syncErr
+}
+
+func (l *Log) segmentAt(i int) (s *segment, written int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if i == len(l.segments) {
+		return nil, 0
+	}
+	return l.segments[i], l.segments[i].written
+}
+
+// syncFolders keeps a new segment's name, and that of its folder. l.syncing is held.
+func (l *Log) syncFolders() error {
+	for _, path := range []string{l.options.Records, filepath.Dir(l.options.Records)} {
+		folder, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		l.syncErr = l.options.Sync(folder)
+		if folder.Close(); l.syncErr != nil {
+			break
+		}
+	}
+	return l.syncErr
+}
+
+// Rotate ends the last segment if it has this many octets. It returns the
+// numbers of the oldest segment and of the one that the next record goes into.
+func (l *Log) Rotate(octets int64) (oldest, current int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.current != nil && l.current.written >= octets {
+		_ = l.write() // those who appended get the error
+		l.current = nil
+	}
+	if current = l.next; l.current != nil {
+		current = l.current.number
+	}
+	if len(l.segments) == 0 {
+		return current, current
+	}
+	return l.segments[0].number, current
+}
+
+// RemoveBefore deletes the segments before one, which must be no later than Rotate's current.
+func (l *Log) RemoveBefore(number int) error {
+	l.syncing.Lock()
+	defer l.syncing.Unlock()
+	for s, written := l.segmentAt(0); s != nil && s.number < number; s, written = l.segmentAt(0) {
+		if err := s.remove(); err != nil {
+			return err
+		}
+		l.size.Add(-written)
+		l.mu.Lock()
+		l.segments = slices.Delete(l.segments, 0, 1)
+		l.mu.Unlock()
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.segments) == 0 {
+		l.writeErr = nil
+	}
+	return nil
+}
+
+// Close leaves the segments that there are for the next Open.
+func (l *Log) Close() {
+	for _, s := range l.segments {
+		s.close()
+	}
+}

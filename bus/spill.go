@@ -1,0 +1,134 @@
+package bus
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"time"
+
+	"github.com/mibflow/mibflow/bus/internal/wal"
+)
+
+// spillReserve is what must stay free on the disk after a deferred message. It was accepted, so it may have more than new ones.
+const spillReserve = 512 << 10
+
+// settleStream is for whoever is about to ask JetStream for a stream's messages.
+func (b *Bus) settleStream(ctx context.Context, l *partitionLog) error {
+	defer l.deferred.lock()()
+	return b.spill(ctx, l)
+}
+
+// spill gives JetStream a stream's deferred messages, each under its number. After an
+// error, it may be called again. The stream's deferred.mu is held.
+func (b *Bus) spill(ctx context.Context, l *partitionLog) error {
+	d := l.deferred
+	if d == nil || d.last == 0 {
+		return nil
+	}
+	ctx = context.WithoutCancel(ctx)
+	info, err := b.describeStored(ctx, l)
+	if err != nil {
+		return err
+	}
+	end, empty := info.State.LastSeq, info.State.Msgs == 0
+	if d.floor > end {
+		if err := b.extend(ctx, l, extent{Epoch: l.history.Load().epoch, Purged: d.floor}); err != nil {
+			return err
+		}
+		if err := b.skipTo(ctx, l, d.floor); err != nil {
+			return err
+		}
+		b.server.journal.trim(l.name, d.floor)
+		end, empty, d.held = d.floor, true, 0
+	}
+	for _, m := range d.messages {
+		if empty && m.Sequence > end+1 { // the quick way to leave a gap
+			err, end = b.skipTo(ctx, l, m.Sequence-1), m.Sequence-1
+		}
+		for ; err == nil && m.Sequence > end+1; end++ {
+			err = b.leaveHole(ctx, l, end+1)
+		}
+		if err == nil && m.Sequence > end {
+			err, end, empty = b.spillOne(ctx, l, m.Record), m.Sequence, false
+			d.held += m.room()
+		}
+		if err != nil {
+			return fmt.Errorf("moving %s from the write-ahead log: %w", l.name, err)
+		}
+		b.server.journal.add(l.name, receiptOf(m.Record))
+	}
+	d.span = span{}
+	d.putOff(time.Now().Add(lagPause))
+	return nil
+}
+
+func receiptOf(r wal.Record) receipt {
+	return receipt{sequence: r.Sequence, observations: int(r.Observations)}
+}
+
+func (b *Bus) spillOne(ctx context.Context, l *partitionLog, r wal.Record) error {
+	id, message, damage := r.Read()
+	if damage != nil {
+		return b.leaveHole(ctx, l, r.Sequence)
+	}
+	return b.place(ctx, l, r.Sequence, id, message)
+}
+
+// leaveHole uses up the number of a message that is lost, so that it is reported like any other gap.
+func (b *Bus) leaveHole(ctx context.Context, l *partitionLog, sequence uint64) error {
+	if err := b.place(ctx, l, sequence, rand.Text(), nil); err != nil {
+		return err
+	}
+	defer b.disk.writing(l.name)()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_, err := request(ctx, func(ctx context.Context) (bool, error) { return true, l.stream.DeleteMsg(ctx, sequence) })
+	return err
+}
+
+// place stores a message that must get this number.
+func (b *Bus) place(ctx context.Context, l *partitionLog, sequence uint64, id string, message []byte) error {
+	if b.server.free() < spillReserve+uint64(len(message)) {
+		return b.server.diskFull()
+	}
+	ack, err := b.send(ctx, l, id, message)
+	if err == nil && ack.Duplicate && ack.Sequence != sequence { // readers may have had it twice already
+		ack, err = b.send(ctx, l, id+"."+rand.Text()[:8], message)
+	}
+	if err == nil && ack.Sequence != sequence {
+		err = fmt.Errorf("embedded bus in %s: message %d of %s was stored as %d; start again, which checks the store", b.dataDir, sequence, l.name, ack.Sequence)
+		b.fail(err)
+	}
+	return err
+}
+
+// skipTo empties a stream in JetStream, and makes this its last message.
+func (b *Bus) skipTo(ctx context.Context, l *partitionLog, last uint64) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return b.purge(ctx, l, last)
+}
+
+// replay gives JetStream what a process that did not stop in order had deferred.
+func (b *Bus) replay(ctx context.Context, l *partitionLog, h *history) error {
+	d := l.deferred
+	if d == nil {
+		return nil
+	}
+	defer d.lock()()
+	for _, r := range b.ahead.left[d.number] {
+		if r.Epoch != hashID(h.epoch) {
+			continue
+		}
+		if r.Sequence > d.last {
+			d.add(r, "")
+		}
+		d.release(r.Floor)
+	}
+	d.last = max(d.last, d.floor)
+	for _, m := range d.messages {
+		h.receipts.add(receiptOf(m.Record), 0)
+	}
+	delete(b.ahead.left, d.number)
+	return b.spill(ctx, l)
+}
