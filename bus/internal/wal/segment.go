@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/sys/unix"
 )
 
 // segment is a file of records, and in another folder a file with a copy of their heads. The copy is
@@ -45,6 +47,40 @@ func (o Options) openSegment(number int) (s *segment, err error) {
 func (s *segment) close() {
 	s.records.Close()
 	s.heads.Close()
+}
+
+// write appends all of some records, or none.
+func (s *segment) write(starts, messages [][]byte) error {
+	parts, heads := make([][]byte, 0, 2*len(starts)), make([]byte, 0, headSize*len(starts))
+	for i, start := range starts {
+		parts, heads = append(parts, start, messages[i]), append(heads, start[:headSize]...)
+	}
+	if err := writeAll(s.records, parts); err != nil {
+		_ = s.records.Truncate(s.written) // a record that was refused must not come back
+		return err
+	}
+	_, _ = s.heads.Write(heads) // without them, a loss is only counted too low
+	return nil
+}
+
+// writeAll saves the copy that would join the parts.
+func writeAll(file *os.File, parts [][]byte) error {
+	const maxParts = 1024 // IOV_MAX
+	for len(parts) > 0 {
+		n, err := unix.Writev(int(file.Fd()), parts[:min(len(parts), maxParts)])
+		if errors.Is(err, unix.EINTR) {
+			continue
+		} else if err != nil {
+			return &fs.PathError{Op: "write", Path: file.Name(), Err: err}
+		}
+		for len(parts) > 0 && n >= len(parts[0]) {
+			n, parts = n-len(parts[0]), parts[1:]
+		}
+		if n > 0 {
+			parts[0] = parts[0][n:]
+		}
+	}
+	return nil
 }
 
 // remove takes the heads first, since alone they would tell of a loss.

@@ -32,13 +32,11 @@ type Log struct {
 	segments []*segment
 	current  *segment // nil until the next record begins one
 	next     int      // the number of that one
-	// Records and their heads wait here for the next write.
-	records, heads []byte
-	writeErr       error // it stands until the log is empty again
+	// These wait for the next write: each record's message, and its head with the ID.
+	messages, starts [][]byte
+	waiting          int64 // octets
+	writeErr         error // it stands until the log is empty again
 }
-
-// maxBuffer is the most memory that is kept from one write to the next.
-const maxBuffer = 1 << 20
 
 // Open returns a log with the records that it had, in their order. It creates nothing.
 func Open(o Options) (l *Log, all []Record, err error) {
@@ -98,30 +96,24 @@ func (l *Log) add(h Head, id string, message []byte) Record {
 	if l.writeErr != nil {
 		return Record{}
 	}
-	start := len(l.records)
-	r := Record{Head: h, segment: l.current, offset: l.current.written + int64(start), idSize: uint32(len(id)), size: uint32(len(message))}
-	l.records = append(append(append(l.records, make([]byte, headSize)...), id...), message...)
-	r.sum = crc32.Checksum(l.records[start+headSize:], castagnoli)
-	l.heads = r.appendHead(l.heads)
-	copy(l.records[start:], l.heads[len(l.heads)-headSize:])
+	r := Record{Head: h, segment: l.current, offset: l.current.written + l.waiting, idSize: uint32(len(id)), size: uint32(len(message))}
+	r.sum = crc32.Update(crc32.Checksum([]byte(id), castagnoli), castagnoli, message)
+	l.starts = append(l.starts, append(r.appendHead(make([]byte, 0, headSize+len(id))), id...))
+	l.messages, l.waiting = append(l.messages, message), l.waiting+r.Size()
 	return r
 }
 
-// write empties the buffers. l.mu is held.
+// write stores the records that wait. l.mu is held.
 func (l *Log) write() error {
-	if len(l.records) == 0 {
+	if l.waiting == 0 {
 		return l.writeErr
 	}
-	if _, l.writeErr = l.current.records.Write(l.records); l.writeErr == nil {
-		l.current.written += int64(len(l.records))
-		l.size.Add(int64(len(l.records)))
-		_, _ = l.current.heads.Write(l.heads) // without them, a loss is only counted too low
-	} else {
-		_ = l.current.records.Truncate(l.current.written) // a record that was refused must not come back
+	if l.writeErr = l.current.write(l.starts, l.messages); l.writeErr == nil {
+		l.current.written += l.waiting
+		l.size.Add(l.waiting)
 	}
-	if l.records, l.heads = l.records[:0], l.heads[:0]; cap(l.records) > maxBuffer {
-		l.records = nil
-	}
+	clear(l.messages)
+	l.starts, l.messages, l.waiting = l.starts[:0], l.messages[:0], 0
 	return l.writeErr
 }
 
