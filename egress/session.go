@@ -36,7 +36,8 @@ type session struct {
 	traits    transport.Traits
 	limiter   *rate.Limiter // nil without a rate limit
 	ledger    *ledger
-	tally     *tally // nil except over UDP
+	tally     *tally  // nil except over UDP
+	joiner    *joiner // nil except over TCP and TLS with no rate limit
 	health    health
 
 	// reading ends when no more batches are to be begun, and open when the
@@ -79,6 +80,8 @@ func newSession(c *collector, set *settings, conn transport.Conn) *session {
 	s.ledger = newLedger(window)
 	if set.RateLimit > 0 {
 		s.limiter = rate.NewLimiter(rate.Limit(set.RateLimit), min(max(int(set.RateLimit/100), 1), maxBurst))
+	} else if set.url.Scheme == "tcp" || set.url.Scheme == "tls" {
+		s.joiner = &joiner{}
 	}
 	return s
 }

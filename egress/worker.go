@@ -175,11 +175,12 @@ func (s *session) send(d *domain, out *export.Output) (whole bool) {
 }
 
 func (s *session) write(messages []byte, next ipfix.Header, stream int, reliable bool) error {
+	if s.joiner != nil && len(messages) <= maxJoined {
+		return s.writeJoined(messages)
+	}
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	s.inWrite.Store(true)
-	err := s.conn.Write(messages, stream, reliable)
-	s.inWrite.Store(false)
+	err := s.writeAlone(messages, stream, reliable)
 	if s.tally == nil {
 		return err
 	}
@@ -187,6 +188,13 @@ func (s *session) write(messages []byte, next ipfix.Header, stream int, reliable
 		s.next = next
 	}
 	return s.noteWrite(len(messages), err)
+}
+
+// writeAlone is called with s.writing held.
+func (s *session) writeAlone(messages []byte, stream int, reliable bool) error {
+	s.inWrite.Store(true)
+	defer s.inWrite.Store(false)
+	return s.conn.Write(messages, stream, reliable)
 }
 
 // pace waits until the rate limit allows the first of some messages, and returns those.
