@@ -4,23 +4,19 @@ package resources
 import (
 	"context"
 	"time"
+
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
-const period = 250 * time.Millisecond
+const period = 6 * pause.Beat
 
 // Govern adjusts the whole process until ctx ends, so it is for a program's main package.
 // GOMAXPROCS, GOGC and GOMEMLIMIT each override their part.
 func Govern(ctx context.Context) {
 	h, t := newHeap(), newThreads()
-	ticker := time.NewTicker(period)
-	defer ticker.Stop()
-	for {
-		h.adjust()
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			t.adjust()
-		}
+	alarm := pause.NewAlarm()
+	context.AfterFunc(ctx, alarm.Close)
+	for h.adjust(); alarm.Until(pause.LastBeat(time.Now()).Add(period)); h.adjust() {
+		t.adjust()
 	}
 }

@@ -91,6 +91,7 @@ func newOutbox(b Bus, tel telemetry.Telemetry, stream bus.Stream, prefix string,
 	for range b.Partitions() {
 		o.queues = append(o.queues, newQueue())
 	}
+	o.pace.begun = make(chan struct{}, 1)
 	o.lastID.Store(rand.Uint64N(maxID))
 	return o
 }

@@ -9,18 +9,18 @@ import (
 
 func TestBatchesGrowWithTheLoadAndShrinkAfterIt(t *testing.T) {
 	var p pace
-	now := time.Unix(1700000000, 0)
-	due := p.next(now)
+	now := time.Unix(1700000000, 0).Add(readLead)
+	due := p.next(now).due
 	for _, step := range []struct {
 		rate int
 		want time.Duration
 	}{{1000, leastLinger}, {2 * calmRate, 2 * leastLinger}, {200_000, mostLinger}, {1000, leastLinger}} {
 		p.arrivals.Add(int64(step.rate) * due.Sub(now).Milliseconds() / 1000)
 		now = due
-		if due = p.next(now); due.Sub(now) != step.want {
+		if due = p.next(now).due; due.Sub(now) != step.want {
 			t.Errorf("at %d a second, the next batch goes after %s", step.rate, due.Sub(now))
 		}
-		if other := p.next(now.Add(time.Millisecond)); !other.Equal(due) {
+		if other := p.next(now.Add(time.Millisecond)).due; !other.Equal(due) {
 			t.Errorf("another partition goes %s later", other.Sub(due))
 		}
 	}
@@ -28,16 +28,16 @@ func TestBatchesGrowWithTheLoadAndShrinkAfterIt(t *testing.T) {
 
 func TestAQuietPartitionJoinsOnlyAShortRound(t *testing.T) {
 	var p pace
-	now := time.Unix(1700000000, 0)
-	if p.join(now).After(now) {
+	now := time.Unix(1700000000, 0).Add(readLead)
+	if p.join(now).due.After(now) {
 		t.Error("the first trap waits")
 	}
-	due := p.next(now)
-	if got := p.join(now.Add(time.Millisecond)); !got.Equal(due) {
+	due := p.next(now).due
+	if got := p.join(now.Add(time.Millisecond)).due; !got.Equal(due) {
 		t.Errorf("it goes %s before the others", due.Sub(got))
 	}
 	p.arrivals.Add(100_000)
-	if p.next(due); p.join(due).After(due) {
+	if p.next(due); p.join(due).due.After(due) {
 		t.Error("it waits for another partition's storm")
 	}
 }

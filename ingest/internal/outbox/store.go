@@ -16,6 +16,7 @@ import (
 // When ctx ends, batches are given up without another try.
 func (o *Outbox) Run(ctx context.Context) {
 	var queues sync.WaitGroup
+	queues.Go(func() { o.pace.run(o.closing) })
 	for partition := range o.queues {
 		queues.Go(func() { o.serve(ctx, partition) })
 	}
@@ -28,18 +29,19 @@ func (o *Outbox) Close() { close(o.closing) }
 func (o *Outbox) serve(ctx context.Context, partition int) {
 	defer o.Flush(ctx, partition)
 	for q := o.queues[partition]; ; {
-		due := o.pace.next
+		turn := o.pace.next
 		if !o.storeNext(ctx, partition) {
 			select {
 			case <-q.wake:
-				due = o.pace.join
+				turn = o.pace.join
 			case <-o.closing:
 				return
 			}
 		}
-		if wait := time.Until(due(time.Now())); wait > 0 && !q.pressed() {
+		now := time.Now()
+		if r := turn(now); now.Before(r.due) && !q.pressed() {
 			select {
-			case <-time.After(wait):
+			case <-r.over:
 			case <-q.hurry:
 			case <-o.closing:
 				return

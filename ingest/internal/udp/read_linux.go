@@ -8,11 +8,15 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/mibflow/mibflow/internal/pause"
 )
 
 const (
 	batchSize    = 64
 	longestPause = 16 * time.Millisecond
+	// kernelOverhead is about what a datagram takes of the buffer besides its own octets.
+	kernelOverhead = 768
 )
 
 // message is struct mmsghdr.
@@ -39,9 +43,10 @@ func (s *Socket) Serve(h Handler) error {
 	}
 	defer bell.close()
 	in := &inbox{data: make([]byte, batchSize*maxDatagram)}
-	// Even a burst of half a million traps a second, which is more than we can read, fills only half the buffer in this time.
-	pause := min(time.Duration(s.buffer)*2*time.Nanosecond, longestPause)
+	alarm := pause.NewAlarm()
+	defer alarm.Close()
 	var overflow uint32
+	taken := 0 // of the buffer, by what was read since the last pause
 	for used, rounds := batchSize, 0; ; rounds++ {
 		stopped := s.stopped.Load()
 		count, err := s.read(in, used)
@@ -52,6 +57,7 @@ func (s *Socket) Serve(h Handler) error {
 		for i := range count {
 			from, arrived := s.envelope(in, i, now)
 			waiting = h.Datagram(in.data[i*maxDatagram:][:in.messages[i].length], from, arrived) || waiting
+			taken += int(in.messages[i].length) + kernelOverhead
 		}
 		if used = count; count == 0 || rounds%64 == 0 || stopped != nil {
 			if total := s.overflow(); total != overflow {
@@ -67,9 +73,19 @@ func (s *Socket) Serve(h Handler) error {
 				return err
 			}
 		case count < batchSize && !waiting:
-			time.Sleep(pause)
+			alarm.Until(s.nextRead(time.Now(), taken))
+			taken = 0
 		}
 	}
+}
+
+// nextRead ends a pause before a burst of half a million traps a second, which is more than we
+// can read, has filled the buffer. If much was taken since the last pause, it leaves half to spare.
+func (s *Socket) nextRead(now time.Time, taken int) time.Time {
+	if time.Duration(s.buffer)*5*time.Nanosecond >= pause.Beat && taken < s.buffer/8 {
+		return pause.LastBeat(now).Add(pause.Beat)
+	}
+	return now.Add(min(time.Duration(s.buffer)*2*time.Nanosecond, longestPause))
 }
 
 // read first restores the headers that the last call used.
