@@ -1,0 +1,7 @@
+//go:build !linux
+
+package resources
+
+import "time"
+
+func setSlack(time.Duration) {}
