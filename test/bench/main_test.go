@@ -10,9 +10,10 @@ import (
 	"os"
 	"regexp"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/mibflow/mibflow/test/harness"
 )
@@ -47,14 +48,12 @@ func must(b *testing.B, err error) {
 	}
 }
 
-// cpu returns the user and system time that a process has used.
+// cpu returns the user and system time that a process has used. /proc counts it only in steps of 10 ms.
 func cpu(b *testing.B, p *harness.Process) time.Duration {
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.PID()))
-	must(b, err)
-	fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')'):]))
-	user, _ := strconv.Atoi(fields[12])
-	system, _ := strconv.Atoi(fields[13])
-	return time.Duration(user+system) * 10 * time.Millisecond
+	const scheduled = 2 // as clock_getcpuclockid(3) asks
+	var used unix.Timespec
+	must(b, unix.ClockGettime(int32(^p.PID()<<3|scheduled), &used))
+	return time.Duration(used.Nano())
 }
 
 // cost returns the microseconds of CPU that a process uses for each unit of some work.
