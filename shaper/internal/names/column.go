@@ -19,11 +19,14 @@ type Value struct {
 
 // column has one object's instances. A large fleet has millions, so they share one string.
 type column struct {
+	object oid.OID
 	// packed has, in the order of their suffixes' octets: the suffix's size in
 	// two octets, the suffix, the type in one, and the data.
 	packed string
 	starts []uint32
 	read   []int64 // when each was last read, in milliseconds since 1970
+	// oldest is no later than any of read, which saves most look-ups a trip to it.
+	oldest int64
 	// pending has the changes that commit is yet to make. A value without a type is a removal.
 	pending []instance
 }
@@ -107,6 +110,7 @@ func (c *column) commit(room int, gone func(instance) bool) (changed bool, refus
 		first++
 	}
 	if first == len(c.starts) && len(c.pending) == 0 {
+		c.findOldest()
 		return false, 0
 	}
 	all, old := map[oid.Suffix]instance{}, c.packed
@@ -136,11 +140,18 @@ func (in instance) size() int { return 3 + len(in.suffix) + len(in.Data) + perIn
 
 func (c *column) pack(sorted []instance) {
 	var packed []byte
-	*c = column{starts: make([]uint32, len(sorted)), read: make([]int64, len(sorted))}
+	*c = column{object: c.object, starts: make([]uint32, len(sorted)), read: make([]int64, len(sorted))}
 	for i, in := range sorted {
 		c.starts[i], c.read[i] = uint32(len(packed)), in.read
 		packed = append(binary.BigEndian.AppendUint16(packed, uint16(len(in.suffix))), in.suffix...)
 		packed = append(append(packed, byte(in.Type)), in.Data...)
 	}
 	c.packed = string(packed)
+	c.findOldest()
+}
+
+func (c *column) findOldest() {
+	if len(c.read) > 0 {
+		c.oldest = slices.Min(c.read)
+	}
 }

@@ -36,9 +36,9 @@ func (s *Store) Learn(parts []batch.Observation, sources []Source) (refused int)
 	if h.Context != "" {
 		fallback = d.scope(h.EngineID, "")
 	}
-	last, rows := &parts[len(parts)-1], map[oid.OID]map[oid.Suffix]bool{}
+	last, rows := &parts[len(parts)-1], map[oid.OID]*rowSet{}
 	for _, source := range sources {
-		c := cmp.Or(sc.columns[source.Object], &column{})
+		c := cmp.Or(sc.column(source.Object), &column{object: source.Object})
 		s.read(c, fallback, source, parts)
 		var gone func(in instance) bool
 		switch {
@@ -46,9 +46,10 @@ func (s *Store) Learn(parts []batch.Observation, sources []Source) (refused int)
 			gone = func(in instance) bool { return in.read < last.Began }
 		case !h.Continued && slices.Contains(last.Whole, source.Entry):
 			if rows[source.Entry] == nil {
-				rows[source.Entry] = rowsOf(source.Entry, parts)
+				rows[source.Entry] = &rowSet{entry: source.Entry, parts: parts, seen: make(map[oid.Suffix]bool, len(c.starts))}
 			}
-			gone = func(in instance) bool { return in.read < last.Began && !rows[source.Entry][in.suffix] }
+			table := rows[source.Entry]
+			gone = func(in instance) bool { return in.read < last.Began && !table.has(in.suffix) }
 		case len(c.pending) == 0:
 			continue
 		default:
@@ -56,7 +57,10 @@ func (s *Store) Learn(parts []batch.Observation, sources []Source) (refused int)
 		}
 		changed, lost := c.commit(s.room(d)-perScope, gone)
 		if refused += lost; changed {
-			sc.columns[source.Object], s.changed[h.Device] = c, true
+			if sc.column(source.Object) == nil {
+				sc.columns = append(sc.columns, *c)
+			}
+			s.changed[h.Device] = true
 			s.resize(d)
 		}
 	}
@@ -77,7 +81,7 @@ func (s *Store) scopeFor(h *batch.Header) (*device, *scope) {
 		if h.Context == "" && slices.ContainsFunc(d.scopes, func(other *scope) bool { return other.context == "" }) {
 			s.meetEngine(d, h)
 		}
-		sc = &scope{engineID: strings.Clone(h.EngineID), context: strings.Clone(h.Context), columns: map[oid.OID]*column{}}
+		sc = &scope{engineID: strings.Clone(h.EngineID), context: strings.Clone(h.Context)}
 		d.scopes, s.devices[h.Device] = append(d.scopes, sc), d
 		s.resize(d)
 	}
@@ -87,7 +91,7 @@ func (s *Store) scopeFor(h *batch.Header) (*device, *scope) {
 func (s *Store) read(c *column, fallback *scope, source Source, parts []batch.Observation) {
 	var shared *column
 	if fallback != nil {
-		shared = fallback.columns[source.Object]
+		shared = fallback.column(source.Object)
 	}
 	for p := range parts {
 		part := &parts[p]
@@ -110,16 +114,27 @@ func (s *Store) read(c *column, fallback *scope, source Source, parts []batch.Ob
 	}
 }
 
-// rowsOf returns the indexes of the rows that a poll has of a table.
-func rowsOf(entry oid.OID, parts []batch.Observation) map[oid.Suffix]bool {
-	rows := map[oid.Suffix]bool{}
-	for p := range parts {
-		for i := range parts[p].Varbinds {
-			if name := parts[p].Varbinds[i].Name; name.Under(entry) {
-				_, suffix := name.After(entry).Next()
-				rows[suffix] = true
+// rowSet finds the rows that a poll has of a table. It reads only as far as it must: most tables have all in their first column.
+type rowSet struct {
+	entry    oid.OID
+	parts    []batch.Observation // that are yet to be read
+	varbinds []snmp.Varbind      // likewise, of the part before them
+	seen     map[oid.Suffix]bool
+}
+
+func (r *rowSet) has(row oid.Suffix) bool {
+	for found := r.seen[row]; !found; {
+		if len(r.varbinds) > 0 {
+			if name := r.varbinds[0].Name; name.Under(r.entry) {
+				_, suffix := name.After(r.entry).Next()
+				r.seen[suffix], found = true, suffix == row
 			}
+			r.varbinds = r.varbinds[1:]
+		} else if len(r.parts) > 0 {
+			r.varbinds, r.parts = r.parts[0].Varbinds, r.parts[1:]
+		} else {
+			return false
 		}
 	}
-	return rows
+	return true
 }

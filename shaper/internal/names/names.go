@@ -25,6 +25,8 @@ const (
 // Store has the devices of one partition. It is not safe for concurrent use.
 type Store struct {
 	devices     map[netip.Addr]*device
+	last        *device // that was looked up, or nil
+	lastAddress netip.Addr
 	size, limit int
 	changed     map[netip.Addr]bool // since the last Changes
 	unread      []netip.Addr        // since the last Unread
@@ -47,7 +49,7 @@ type device struct {
 // scope is one context of one agent. An address may have several agents.
 type scope struct {
 	engineID, context string
-	columns           map[oid.OID]*column
+	columns           []column // few, and side by side, since a cache miss costs more than a search
 	polled            int64
 	// The last reading of sysUpTime: when it was made, and when it says that the agent started.
 	clocked, boot int64
@@ -67,6 +69,24 @@ func (d *device) scope(engineID, context string) *scope {
 	return nil
 }
 
+// column returns nil for an object of which nothing is known.
+func (s *scope) column(object oid.OID) *column {
+	for i := range s.columns {
+		if s.columns[i].object == object {
+			return &s.columns[i]
+		}
+	}
+	return nil
+}
+
+// device returns nil for one that is not known. A notification asks twice in a row.
+func (s *Store) device(address netip.Addr) *device {
+	if s.last == nil || s.lastAddress != address {
+		s.last, s.lastAddress = s.devices[address], address
+	}
+	return s.last
+}
+
 // agent returns the engine whose values an observation may get. A notification's or a
 // flow's engine ID may be a guess, which matters only where the address has several agents.
 func (d *device) agent(h *batch.Header) string {
@@ -74,7 +94,7 @@ func (d *device) agent(h *batch.Header) string {
 		return h.EngineID
 	}
 	only := d.scopes[0].engineID
-	if slices.ContainsFunc(d.scopes, func(s *scope) bool { return s.engineID != only }) {
+	if slices.ContainsFunc(d.scopes[1:], func(s *scope) bool { return s.engineID != only }) {
 		return h.EngineID
 	}
 	return only
@@ -88,7 +108,7 @@ type View struct {
 
 // View returns the values that may go on an observation's records.
 func (s *Store) View(h *batch.Header) (v View) {
-	d := s.devices[h.Device]
+	d := s.device(h.Device)
 	if d == nil || h.Time < d.rebooted {
 		return v
 	}
@@ -111,7 +131,7 @@ func (v *View) Of(object oid.OID) Instances {
 	in := Instances{time: v.time}
 	for i, s := range v.scopes {
 		if s != nil {
-			in.columns[i] = s.columns[object]
+			in.columns[i] = s.column(object)
 		}
 	}
 	return in
@@ -121,7 +141,7 @@ func (v *View) Of(object oid.OID) Instances {
 func (in *Instances) Get(suffix oid.Suffix) (Value, bool) {
 	for _, c := range in.columns {
 		if i, found := c.find(suffix); found {
-			return c.value(i), in.time-c.read[i] < Lifetime
+			return c.value(i), in.time-c.oldest < Lifetime || in.time-c.read[i] < Lifetime
 		}
 	}
 	return Value{}, false
@@ -132,8 +152,8 @@ func (s *Store) resize(d *device) {
 	size := perScope
 	for _, sc := range d.scopes {
 		size += perScope * (1 + len(sc.columns))
-		for _, c := range sc.columns {
-			size += c.size()
+		for i := range sc.columns {
+			size += sc.columns[i].size()
 		}
 	}
 	s.size, d.size = s.size+size-d.size, size
@@ -146,16 +166,14 @@ func (s *Store) expire(now int64) {
 	if now-s.swept < Lifetime/12 {
 		return
 	}
-	s.swept = now
+	s.swept, s.last = now, nil
 	for address, d := range s.devices {
 		d.scopes = slices.DeleteFunc(d.scopes, func(sc *scope) bool { return now-sc.polled >= Lifetime })
 		for _, sc := range d.scopes {
-			for object, c := range sc.columns {
-				c.commit(0, func(in instance) bool { return now-in.read >= Lifetime })
-				if len(c.starts) == 0 {
-					delete(sc.columns, object)
-				}
+			for i := range sc.columns {
+				sc.columns[i].commit(0, func(in instance) bool { return now-in.read >= Lifetime })
 			}
+			sc.columns = slices.DeleteFunc(sc.columns, func(c column) bool { return len(c.starts) == 0 })
 		}
 		s.resize(d)
 		if len(d.scopes) == 0 && now-d.rebooted >= Lifetime {

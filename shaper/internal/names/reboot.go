@@ -27,8 +27,7 @@ func (s *Store) reboot(address netip.Addr, d *device, seen int64) {
 		s.resets++
 	}
 	for _, sc := range d.scopes {
-		clear(sc.columns)
-		sc.clocked, sc.boot = 0, 0
+		sc.columns, sc.clocked, sc.boot = nil, 0, 0
 	}
 	s.resize(d)
 	d.rebooted, d.suspect = seen, 0
@@ -74,7 +73,7 @@ func (s *Store) readClock(d *device, sc *scope, h *batch.Header) {
 // Notice looks for a reboot in a notification: in its name, or in a sysUpTime
 // that started after the last poll.
 func (s *Store) Notice(o *batch.Observation) {
-	d := s.devices[o.Device]
+	d := s.device(o.Device)
 	if d == nil || o.Time < d.rebooted {
 		return
 	}

@@ -1,9 +1,9 @@
 package names
 
 import (
+	"cmp"
 	"encoding/hex"
 	"errors"
-	"maps"
 	"math"
 	"net/netip"
 	"slices"
@@ -53,9 +53,8 @@ func (d *device) marshal() []byte {
 		text(sc.context)
 		times(sc.polled, sc.clocked, sc.boot)
 		b.AddUint16(uint16(len(sc.columns)))
-		for _, object := range slices.Sorted(maps.Keys(sc.columns)) {
-			c := sc.columns[object]
-			text(string(object))
+		for _, c := range slices.SortedFunc(slices.Values(sc.columns), func(a, b column) int { return cmp.Compare(a.object, b.object) }) {
+			text(string(c.object))
 			b.AddUint32(uint32(len(c.starts)))
 			for i := range c.starts {
 				in := c.at(i)
@@ -80,19 +79,18 @@ func (s *Store) Restore(key string, value []byte) error {
 	}
 	d.rebooted, d.doubted = r.time(), r.time()
 	for !r.Empty() && !r.failed {
-		sc := &scope{engineID: r.text(), context: r.text(), polled: r.time(), clocked: r.time(), boot: r.time(), columns: map[oid.OID]*column{}}
+		sc := &scope{engineID: r.text(), context: r.text(), polled: r.time(), clocked: r.time(), boot: r.time()}
 		var columns uint16
 		r.check(r.ReadUint16(&columns))
 		for ; columns > 0 && !r.failed; columns-- {
-			object := oid.OID(r.text())
-			sc.columns[object] = r.column()
+			sc.columns = append(sc.columns, r.column())
 		}
 		d.scopes, d.stored = append(d.scopes, sc), max(d.stored, sc.polled)
 	}
 	if r.failed {
 		return errDamaged
 	}
-	s.devices[address] = d
+	s.devices[address], s.last = d, nil
 	s.resize(d)
 	return nil
 }
@@ -116,7 +114,8 @@ func (r *reader) time() int64 {
 	return int64(t)
 }
 
-func (r *reader) column() *column {
+func (r *reader) column() column {
+	c := column{object: oid.OID(r.text())}
 	var all []instance
 	var count uint32
 	r.check(r.ReadUint32(&count))
@@ -128,7 +127,6 @@ func (r *reader) column() *column {
 		in.read = r.time()
 		all = append(all, in)
 	}
-	c := &column{}
 	if !r.failed {
 		c.pack(all)
 	}
