@@ -2,6 +2,7 @@ package batch
 
 import (
 	"encoding/binary"
+	"slices"
 	"strings"
 
 	"github.com/mibflow/mibflow/internal/oid"
@@ -49,6 +50,22 @@ func Record(kind Kind, rows []Row) []Row {
 type RowWriter struct {
 	message []byte
 	numbers map[*Shape]uint64
+	first   [8]*Shape // those with the lowest numbers, which are quicker to find here
+}
+
+// number returns 0 for a shape that the message does not have yet, which then gets the next.
+func (w *RowWriter) number(s *Shape) uint64 {
+	if at := slices.Index(w.first[:], s); at >= 0 {
+		return uint64(at + 1)
+	}
+	number, known := w.numbers[s]
+	if !known {
+		if n := len(w.numbers); n < len(w.first) {
+			w.first[n] = s
+		}
+		w.numbers[s] = uint64(len(w.numbers) + 1)
+	}
+	return number
 }
 
 // Append adds s to the message.
@@ -60,9 +77,8 @@ func (w *RowWriter) Append(s *Shaped) {
 	m = binary.AppendUvarint(appendText(m, string(s.Notification)), uint64(len(s.Rows)))
 	for i := range s.Rows {
 		row := &s.Rows[i]
-		number, known := w.numbers[row.Shape]
-		if m = binary.AppendUvarint(m, number); !known {
-			w.numbers[row.Shape] = uint64(len(w.numbers) + 1)
+		number := w.number(row.Shape)
+		if m = binary.AppendUvarint(m, number); number == 0 {
 			m = appendText(m, row.Shape.key)
 			if row.Shape.Note != nil {
 				m[0] = version2
@@ -90,6 +106,7 @@ func (w *RowWriter) Bytes() []byte { return w.message }
 func (w *RowWriter) Reset() {
 	w.message = w.message[:0]
 	clear(w.numbers)
+	clear(w.first[:])
 }
 
 // maxKnownOctets bounds the shapes that a reader remembers between messages.
