@@ -16,9 +16,23 @@ type tail struct {
 	mu       sync.Mutex
 	known    bool // that last is the stream's last message
 	last     uint64
-	messages [][]byte // up to last
+	messages []*tailMessage // up to last
 	octets   int
 	readers  map[*Reader]uint64 // the last message that each has had
+}
+
+// tailMessage is a message's copy. Its memory takes another once the tail and every reader are done with it.
+type tailMessage struct {
+	data    []byte
+	holders int // under the tail's mu
+}
+
+var tailMessages = sync.Pool{New: func() any { return &tailMessage{} }}
+
+func (m *tailMessage) letGo() {
+	if m.holders--; m.holders == 0 {
+		tailMessages.Put(m)
+	}
 }
 
 // begin is for a stream that nobody writes to yet.
@@ -40,7 +54,9 @@ func (t *tail) add(sequence uint64, message []byte) {
 	}
 	t.known, t.last = true, sequence
 	if len(t.readers) > 0 {
-		t.messages, t.octets = append(t.messages, slices.Clone(message)), t.octets+len(message)
+		m := tailMessages.Get().(*tailMessage)
+		m.data, m.holders = append(m.data[:0], message...), 1
+		t.messages, t.octets = append(t.messages, m), t.octets+len(message)
 	}
 	for t.octets > prefetchBytes {
 		t.dropFirst()
@@ -84,7 +100,8 @@ func (t *tail) wake() {
 func (t *tail) first() uint64 { return t.last + 1 - uint64(len(t.messages)) }
 
 func (t *tail) dropFirst() {
-	t.octets -= len(t.messages[0])
+	t.octets -= len(t.messages[0].data)
+	t.messages[0].letGo()
 	t.messages[0], t.messages = nil, t.messages[1:]
 }
 
@@ -92,11 +109,19 @@ func (t *tail) dropFirst() {
 func (t *tail) take(r *Reader) (m *delivery, behind bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if r.borrowed != nil && r.borrowedFrom == t {
+		r.borrowed.letGo()
+	}
+	r.borrowed = nil
 	had := r.last.sequence
 	behind = !t.known || had+1 < t.first()
 	if !behind && had < t.last {
 		had++
-		m = &delivery{position{sequence: had}, t.messages[had-t.first()]}
+		next := t.messages[had-t.first()]
+		if next.holders++; r.borrows {
+			r.borrowed, r.borrowedFrom = next, t
+		}
+		m = &delivery{position{sequence: had}, slices.Clip(next.data)}
 	}
 	if t.readers == nil {
 		t.readers = map[*Reader]uint64{}
@@ -151,7 +176,15 @@ func (r *Reader) follow(ctx context.Context) (m *delivery, keepsUp bool, err err
 type follower struct {
 	stored  chan struct{} // says that the tail has changed
 	silence *time.Timer
+
+	borrows      bool
+	borrowed     *tailMessage // the last that the caller was given, or nil
+	borrowedFrom *tail
 }
+
+// Borrow promises that the caller is done with each message's Data, and all views of it, when it calls Next again.
+// That saves the embedded bus most of its garbage.
+func (r *Reader) Borrow() { r.borrows = true }
 
 func newFollower() follower {
 	return follower{stored: make(chan struct{}, 1), silence: time.NewTimer(silenceLimit)}

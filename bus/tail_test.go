@@ -1,6 +1,7 @@
 package bus
 
 import (
+	"bytes"
 	"testing"
 )
 
@@ -63,5 +64,36 @@ func TestAMessageThatMayBeStoredSendsReadersToJetStream(t *testing.T) {
 	r.history.tail.doubt()
 	if got := take(t, r, true); got != 2 || r.messages == nil {
 		t.Errorf("got message %d, and not from a consumer", got)
+	}
+}
+
+func TestOnlyABorrowedMessageIsEverOverwritten(t *testing.T) {
+	b := open(t, embeddedConfig(t))
+	must(t, b.Enroll(t.Context(), "keeps", "borrows"))
+	keeps, borrows := following(t, b, Collector("keeps")), following(t, b, Collector("borrows"))
+	borrows.Borrow()
+	next := func(r *Reader) []byte {
+		m, err := r.Next(t.Context())
+		must(t, err)
+		return m.Data
+	}
+	appendRange(t, b, Rows, 1, 1)
+	kept, _ := next(keeps), next(borrows)
+	keeps.Borrow()
+	appendRange(t, b, Rows, 2, 2)
+	held, places := next(keeps), map[*byte]bool{}
+	keeps.Close()
+	for id := 2; id < 100; id++ {
+		data := next(borrows)
+		places[&data[0]] = true
+		if appendRange(t, b, Rows, id+1, id+1); !bytes.Equal(data, message(id, 1000)) {
+			t.Fatalf("message %d changed before the next was asked for", id)
+		}
+	}
+	if !bytes.Equal(kept, message(1, 1000)) || !bytes.Equal(held, message(2, 1000)) {
+		t.Error("a message changed under another reader")
+	}
+	if len(places) > 90 {
+		t.Errorf("98 messages were in %d places", len(places))
 	}
 }

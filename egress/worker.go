@@ -39,6 +39,7 @@ func (s *session) serve(lease *bus.Lease) {
 		return
 	}
 	defer rows.Close()
+	rows.Borrow()
 	served, leave := context.WithCancel(s.open)
 	defer leave()
 	// Closing is the only way to stop a blocked write, or what the socket still holds.

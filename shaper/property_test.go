@@ -105,6 +105,27 @@ func TestEarlierObservationsLeaveNoTrace(t *testing.T) {
 	})
 }
 
+// The bus only lends a message.
+func TestNothingThatIsKeptIsAViewOfAMessage(t *testing.T) {
+	f := newFixture(t)
+	coders := [2]transcoder{{catalogOf: only(f.Catalog), notes: newNotes(t)}, {catalogOf: only(f.Catalog), notes: newNotes(t)}}
+	compare := func(o *batch.Observation) (same bool) {
+		o.EngineID, o.Context = "engine", "context"
+		kept, lent := batch.AppendObservation(nil, o), batch.AppendObservation(nil, o)
+		defer clear(lent)
+		return coders[0].transcode(kept) == nil && coders[1].transcode(lent) == nil && reflect.DeepEqual(coders[0].messages, coders[1].messages)
+	}
+	compare(&namesPoll(f, "core1", 4)[0])
+	testenv.Property(t, func(t *rapid.T) {
+		if !compare(observations(f).Draw(t, "observation")) {
+			t.Fatal("the rows depend on a message that is gone")
+		}
+	})
+	if coders[1].notes.annotator.Added == 0 {
+		t.Error("nothing was annotated")
+	}
+}
+
 func TestCachesStayBounded(t *testing.T) {
 	f := newFixture(t)
 	b := newBuilder(f.Catalog)

@@ -88,6 +88,7 @@ func (s *Shaper) work(lease *bus.Lease) {
 		return
 	}
 	defer reader.Close()
+	reader.Borrow()
 	p := &partition{Shaper: s, lease: lease}
 	p.known.keeper = newKeeper(lease, "names", s.tel.Noisy)
 	var flows sync.WaitGroup

@@ -33,6 +33,7 @@ type fataler interface {
 
 // session is an encoder and all that it has put out.
 type session struct {
+	lent []byte
 	*Encoder
 	t      fataler
 	now    time.Time
@@ -98,6 +99,9 @@ func collector(t testing.TB, form string, keys ...string) *content.Options {
 type idTable [templateid.Pages][]byte
 
 func (s *session) encode(message []byte) error {
+	message = append(s.lent[:0], message...)
+	s.lent = message
+	defer clear(message) // the bus only lends it
 	err := s.Encode(&s.out, message, s.now)
 	if !errors.Is(err, ErrUnclaimed) {
 		return err
