@@ -32,8 +32,8 @@ func startContainer(b *testing.B, octets int, collector, more string) (m *harnes
 		return strings.TrimSpace(string(output))
 	}
 	docker("import", "-", name)
-	b.Cleanup(func() { docker("rm", "--force", name); docker("rmi", name) })
 	m = harness.Prepare(b, configuration(collector, more))
+	b.Cleanup(func() { docker("rm", "--force", name); docker("rmi", name) }) // before its folder goes
 	limit := strconv.Itoa(octets)
 	line := []string{tool, "run", "--name", name, "--memory", limit, "--memory-swap", limit, "--network", "host", "--volume", m.Dir + ":" + m.Dir, "--workdir", m.Dir}
 	line = append(line, "--cap-add", "NET_ADMIN") // for the socket buffer that the other benchmarks have
