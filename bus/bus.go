@@ -50,6 +50,7 @@ type Bus struct {
 	server *embedded // nil on an external bus
 	disk   *disk     // nil where JetStream syncs each write
 	ahead  *ahead    // nil on an external bus
+	turns  turns
 	conn   *nats.Conn
 	js     jetstream.JetStream
 	logins logins

@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mibflow/mibflow/internal/config"
+	"github.com/mibflow/mibflow/internal/resources"
 )
 
 // longWait is how long a start must have waited for the bus before a refused password no longer ends it.
@@ -35,6 +36,7 @@ func (b *Bus) connect() error {
 		if b.server, err = b.startEmbedded(); err != nil {
 			return err
 		}
+		b.turns = newTurns(resources.MemoryLimit())
 		if err = b.openAhead(); err != nil {
 			return err
 		}

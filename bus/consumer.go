@@ -34,6 +34,9 @@ func (r *Reader) receive(ctx context.Context) (*delivery, error) {
 		if err := r.bus.settleStream(ctx, r.log); err != nil {
 			return nil, err
 		}
+		if err := r.bus.turns.await(ctx, &r.turn); err != nil {
+			return nil, err
+		}
 	}
 	if r.messages == nil {
 		if err := r.consume(ctx); err != nil {
@@ -102,6 +105,7 @@ func (b *Bus) deleteConsumer(l *partitionLog, name string) {
 }
 
 func (r *Reader) dropConsumer() {
+	r.turn.giveUp()
 	if r.messages != nil {
 		r.unwatch()
 		r.messages.Stop()

@@ -33,6 +33,7 @@ type Reader struct {
 	consumer   string
 	messages   jetstream.MessagesContext
 	unwatch    func() bool // the history, for the consumer's sake
+	turn       turn
 	deliveries uint64
 	last       position
 	gapTries   int
