@@ -13,6 +13,7 @@ const period = 6 * pause.Beat
 // Govern adjusts the whole process until ctx ends, so it is for a program's main package.
 // GOMAXPROCS, GOGC and GOMEMLIMIT each override their part.
 func Govern(ctx context.Context) {
+	setSlack()
 	h, t := newHeap(), newThreads()
 	alarm := pause.NewAlarm()
 	context.AfterFunc(ctx, alarm.Close)

@@ -2,6 +2,4 @@
 
 package resources
 
-import "time"
-
-func setSlack(time.Duration) {}
+func setSlack() {}

@@ -15,13 +15,6 @@ const (
 	calmPeriods = 4
 )
 
-// How late a thread's sleep may end. While any goroutine runs, the runtime's monitor wakes every 20 µs
-// and the slack, which is an eighth of a calm process's CPU. With several cores, the scheduler's own sleeps must be short.
-const (
-	calmSlack = time.Millisecond
-	busySlack = 50 * time.Microsecond // Linux's default
-)
-
 // threads runs a lightly loaded process on one core. With more, each hand-over between
 // goroutines wakes another thread to look for work, which costs more than the work does.
 type threads struct {
@@ -41,9 +34,7 @@ func (t *threads) adjust() {
 	case t.single == was || os.Getenv("GOMAXPROCS") != "":
 	case t.single:
 		runtime.GOMAXPROCS(1)
-		setSlack(calmSlack)
 	default:
-		setSlack(busySlack)
 		runtime.SetDefaultGOMAXPROCS()
 	}
 }
