@@ -123,7 +123,7 @@ func compareAnnotatedTraps(b *testing.B, rate int) {
 			return find(fields, elementTimeTicks).number() == firstUptime+n && len(row) == 3 && port == 1+n%uint64(at.ports) && row[1].number() == 2-port%2 && row[2].number() == 2
 		})
 	}
-	compareAnnotation(b, "trap", pair, func(c contender) { sendPortTraps(b, at, c, rate, *duration/3) })
+	compareAnnotation(b, "trap", pair, func(c contender) { sendPortTraps(b, at, c, rate, *duration) })
 }
 
 // BenchmarkAnnotatedRows polls ifTable, which has none of the names. They are read for every fifth poll, as by default.

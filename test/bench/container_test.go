@@ -72,4 +72,20 @@ func BenchmarkContainer(b *testing.B) {
 		backlog(b, m, address, 5_000_000)
 		report(b, map[string]float64{"MB": peakMBOf(b, pid)})
 	})
+	b.Run("storm", func(b *testing.B) { // which goes on while its backlog is delivered
+		const rate, before, after = 50_000, 80 * time.Second, 20 * time.Second
+		address := fmt.Sprint("127.0.0.1:", harness.FreePort(b))
+		m, pid := startContainer(b, limit, "tcp://"+address, "")
+		returned := make(chan func() int, 1)
+		time.AfterFunc(before, func() {
+			_, arrived := trapSink(b, address, nil)
+			returned <- arrived
+		})
+		sent := load(b, m.Traps(), v2c, 1000, rate, before+after).Sent
+		m.AwaitMetric(1, "collector_up")
+		if got := settled(sent, <-returned); got != sent {
+			b.Fatalf("%d of %d traps arrived", got, sent)
+		}
+		report(b, map[string]float64{"MB": peakMBOf(b, pid)})
+	})
 }
