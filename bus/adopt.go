@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -91,7 +90,7 @@ func (b *Bus) recall(ctx context.Context, l *partitionLog) error {
 	}
 	l.history.Load().tail.begin(state.LastSeq)
 	if l.deferred != nil && state.Msgs > 0 { // only JetStream knows their IDs, which a stage that goes back to its cursor repeats
-		l.deferred.putOff(time.Now().Add(lagPause))
+		l.deferred.putOff(lagPause)
 	}
 	return b.reportHoles(ctx, l, l.history.Load())
 }

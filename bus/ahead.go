@@ -1,11 +1,10 @@
 package bus
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,9 +13,11 @@ import (
 )
 
 const (
-	// maxAhead bounds the write-ahead log, which is looked at every saveEvery.
+	// maxAhead bounds the write-ahead log, which is pruned every saveEvery.
 	maxAhead = 256 << 20
-	// leastSegment keeps a quiet bus from making a new file at each look.
+	// fitEvery is how soon a disk that something else fills is noticed.
+	fitEvery = 200 * time.Millisecond
+	// leastSegment keeps a quiet bus from making a new file each time.
 	leastSegment = 4 << 20
 	// lagPause is how long JetStream gets a stream's messages after it has had to take the deferred
 	// ones, and overflowPause how long it gets all streams' after the log could take no more.
@@ -29,19 +30,22 @@ const (
 type ahead struct {
 	*wal.Log
 	limit atomic.Int64 // the octets that it may have
+	// fitted is when the limit was worked out, in nanoseconds since 1970.
+	fitted  atomic.Int64
+	pruning sync.Mutex
 	// left are the records of a process that did not stop in order, by stream, until they are in JetStream.
 	left map[uint32][]wal.Record
 }
 
 func (b *Bus) openAhead() error {
-	sync := (*os.File).Sync
+	syncFile := (*os.File).Sync
 	if b.disk != nil {
-		sync = b.disk.sync
+		syncFile = b.disk.sync
 	}
 	log, records, err := wal.Open(wal.Options{
 		Records: filepath.Join(b.dataDir, b.config.Name+".wal"), Heads: filepath.Join(b.server.journal.dir, b.config.Name+".wal"),
 		Sync: func(file *os.File) error {
-			err := sync(file)
+			err := syncFile(file)
 			if err != nil {
 				b.fail(fmt.Errorf("embedded bus in %s: %w: %w", b.dataDir, errSyncFailed, err))
 			}
@@ -85,13 +89,21 @@ func (b *Bus) writeAhead(l *partitionLog, id string, message []byte) bool {
 	h := l.history.Load()
 	last, followed := h.tail.followedBy(max(len(b.cursors.of(l, h)), 1))
 	// JetStream must always have room to take them after all.
-	fits := d.held+d.octets+int64(len(message)) < l.capacity.Load()/2 && b.ahead.Size()+int64(len(message)) < b.ahead.limit.Load()
-	if !followed || !fits || time.Now().Before(d.notBefore) || d.last == 0 && h.receipts.has(hashID(id)) {
+	fits := d.held+d.octets+int64(len(message)) < l.capacity.Load()/2 && b.ahead.Size()+int64(len(message)) < b.aheadLimit()
+	if !followed || !fits || time.Now().Before(d.notBefore) {
+		return false
+	}
+	// The first must be no repeat of one in JetStream, and must not reach the disk before those.
+	if d.last == 0 && (h.receipts.has(hashID(id)) || b.disk.syncStream(l.name) != nil) {
 		return false
 	}
 	r := receipt{sequence: last + 1, id: hashID(id), observations: batch.Count(message)}
 	record, err := b.ahead.Append(wal.Head{Stream: d.number, Epoch: hashID(h.epoch), Sequence: r.sequence, Floor: d.floor, Observations: uint32(r.observations)}, id, message)
+	if err == nil && b.disk == nil { // nothing would sync it before a cursor
+		err = b.ahead.Sync()
+	}
 	if err != nil {
+		b.warn("can't use the write-ahead log, so the bus is slower for a while", err)
 		return false // JetStream takes the message, or says what is wrong with the disk
 	}
 	d.add(record, id)
@@ -100,80 +112,13 @@ func (b *Bus) writeAhead(l *partitionLog, id string, message []byte) bool {
 	return true
 }
 
-// fitAhead keeps the log, and the room that JetStream would need for it, well away from a disk that is filling.
-func (b *Bus) fitAhead() (limit int64) {
-	free, reserve := b.server.reserve()
-	spare := int64(free-min(free, 8*reserve)) + b.ahead.Size()
-	limit = min(maxAhead, int64(b.config.MaxBytes)/4, spare/4)
-	b.ahead.limit.Store(limit)
-	return limit
+// aheadLimit keeps the log, and the room that JetStream would need for it, well away from a disk that is filling.
+func (b *Bus) aheadLimit() int64 {
+	if now := time.Now().UnixNano(); time.Duration(now-b.ahead.fitted.Load()).Abs() > fitEvery {
+		free, reserve := b.server.reserve()
+		spare := int64(free-min(free, 8*reserve)) + b.ahead.Size()
+		b.ahead.limit.Store(min(maxAhead, int64(b.config.MaxBytes)/4, spare/4))
+		b.ahead.fitted.Store(now)
+	}
+	return b.ahead.limit.Load()
 }
-
-// pruneAhead removes the segments that hold no deferred message, or else all if the log is nearly full.
-func (b *Bus) pruneAhead(ctx context.Context) error {
-	if b.ahead == nil {
-		return nil
-	}
-	limit := b.fitAhead()
-	oldest, keep := b.ahead.Rotate(min(leastSegment, limit/4))
-	var floors []wal.Head
-	for _, l := range b.deferringLogs() {
-		unlock, d := l.deferred.lock(), l.deferred
-		if len(d.messages) > 0 {
-			keep = min(keep, d.messages[0].Segment())
-		}
-		if d.floor > d.base {
-			floors = append(floors, wal.Head{Stream: d.number, Epoch: hashID(l.history.Load().epoch), Floor: d.floor})
-		}
-		unlock()
-	}
-	if keep > oldest && b.ahead.Mark(floors) == nil {
-		if err := b.removeAhead(keep); err != nil {
-			return err
-		}
-	}
-	if b.ahead.Size() > limit/8*7 || b.ahead.Err() != nil {
-		return b.emptyAhead(ctx, overflowPause)
-	}
-	return nil
-}
-
-// emptyAhead gives JetStream all that is deferred, and removes the log.
-func (b *Bus) emptyAhead(ctx context.Context, pause time.Duration) (err error) {
-	until := time.Now().Add(pause)
-	for _, l := range b.deferringLogs() {
-		unlock := l.deferred.lock()
-		err = errors.Join(err, b.spill(ctx, l))
-		l.deferred.putOff(until)
-		unlock()
-	}
-	if err != nil || pause > 0 && time.Now().After(until) { // by now there may be new ones
-		return err
-	}
-	_, current := b.ahead.Rotate(0)
-	return b.removeAhead(current)
-}
-
-// removeAhead first syncs what takes the place of the segments: JetStream's copies, the floors and the cursors.
-func (b *Bus) removeAhead(before int) error {
-	if err := errors.Join(b.ahead.Sync(), b.disk.syncOthers("")); err != nil {
-		return err
-	}
-	return b.ahead.RemoveBefore(before)
-}
-
-// closeAhead leaves all in JetStream, unless that fails. The next start then sees to it.
-func (b *Bus) closeAhead() {
-	if b.ahead == nil {
-		return
-	}
-	if b.opened.Load() {
-		b.ahead.limit.Store(0)
-		if err := b.emptyAhead(context.Background(), 0); err != nil {
-			b.warn("could not empty the write-ahead log, so it stays in data_dir for the next start", err)
-		}
-	}
-	b.ahead.Close()
-}
-
-func (b *Bus) deferringLogs() []*partitionLog { return b.allLogs()[:2*b.config.Partitions] }

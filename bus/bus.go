@@ -138,8 +138,7 @@ func (b *Bus) open(ctx, life context.Context) error {
 	if err := b.disk.syncAll(); err != nil || b.ahead == nil {
 		return err
 	}
-	defer b.fitAhead()
-	return b.emptyAhead(ctx, 0)
+	return b.emptyAhead(ctx)
 }
 
 func (b *Bus) allLogs() []*partitionLog {

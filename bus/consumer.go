@@ -31,8 +31,10 @@ func (r *Reader) receive(ctx context.Context) (*delivery, error) {
 		if m, keepsUp, err := r.follow(ctx); keepsUp {
 			return m, err
 		}
-		if err := r.bus.settleStream(ctx, r.log); err != nil {
-			return nil, err
+		if r.log.deferred.holdsBack(r.last.sequence + 1) {
+			if err := r.bus.settleStream(ctx, r.log); err != nil {
+				return nil, err
+			}
 		}
 		if err := r.bus.turns.await(ctx, &r.turn); err != nil {
 			return nil, err

@@ -137,7 +137,7 @@ func (c *cursors) slowest(l *partitionLog, h *history) uint64 {
 
 func (b *Bus) saveCursor(ctx context.Context, group Group, partition int, at cursor) error {
 	value, _ := json.Marshal(at) // plain fields can't fail
-	// One that is lost costs only duplicates, and the extent that a purge needs syncs it.
+	// One that is lost costs only duplicates, and it is synced before a trim.
 	err := put(ctx, writtenAs(ordered, b.state), cursorKey(group, partition), value)
 	if err == nil {
 		b.cursors.apply(cursorKey(group, partition), value)

@@ -66,10 +66,21 @@ func (s *span) add(r wal.Record, id string) {
 // release forgets the messages up to and including one.
 func (s *span) release(through uint64) {
 	for len(s.messages) > 0 && s.messages[0].Sequence <= through {
-		delete(s.ids, s.messages[0].id)
-		s.octets, s.messages = s.octets-s.messages[0].room(), s.messages[1:]
+		s.dropFirst()
 	}
 	s.floor = max(s.floor, through)
+}
+
+func (s *span) dropFirst() {
+	delete(s.ids, s.messages[0].id)
+	s.octets, s.messages = s.octets-s.messages[0].room(), s.messages[1:]
+}
+
+func (s *span) receipts() (all []receipt) {
+	for _, m := range s.messages {
+		all = append(all, receiptOf(m.Record))
+	}
+	return all
 }
 
 // trim frees the messages up to one, and reports whether that leaves nothing for JetStream to purge.
@@ -101,7 +112,7 @@ func (d *deferred) purged(through uint64) {
 	}
 }
 
-// complete turns JetStream's state into that of the whole stream. d.mu is held.
+// complete turns JetStream's state into that of the whole stream, and notes what JetStream holds. d.mu is held.
 func (d *deferred) complete(state *jetstream.StreamState) {
 	if d == nil {
 		return
@@ -134,9 +145,15 @@ func (d *deferred) count(after, through uint64) (observations int, rest uint64) 
 	return observations, min(through, d.base)
 }
 
-// putOff keeps the stream from being deferred until a time. d.mu is held.
-func (d *deferred) putOff(until time.Time) {
-	if until.After(d.notBefore) {
+// putOff keeps the stream from being deferred for a while. d.mu is held.
+func (d *deferred) putOff(pause time.Duration) {
+	if until := time.Now().Add(pause); until.After(d.notBefore) {
 		d.notBefore = until
 	}
+}
+
+// holdsBack reports whether JetStream can't give the stream from a message on.
+func (d *deferred) holdsBack(sequence uint64) bool {
+	defer d.lock()()
+	return d != nil && d.last > 0 && (sequence > d.base || d.floor >= d.base)
 }

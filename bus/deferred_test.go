@@ -209,7 +209,7 @@ func TestTheWriteAheadLogStaysWithinItsLimit(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			c := embeddedConfig(t)
 			b := still(open(t, c))
-			r, limit := following(t, b, Shaper), b.ahead.limit.Load()
+			r, limit := following(t, b, Shaper), b.aheadLimit()
 			for id := 1; id <= 30; id++ {
 				must(t, publish(t, b, Raw, id, 60_000))
 				take(t, r, acknowledged)
@@ -295,4 +295,49 @@ func TestDeferringIsInvisible(t *testing.T) {
 	if deferred < 100 {
 		t.Errorf("messages were deferred after only %d steps", deferred)
 	}
+}
+
+func TestALossOfPowerLeavesNoCursorBehindWhatWasFreed(t *testing.T) {
+	c := embeddedConfig(t)
+	b, p := openOnPlatter(t, c)
+	must(t, still(b).Enroll(t.Context(), "only"))
+	r := following(t, b, Collector("only"))
+	appendRange(t, b, Rows, 1, 3)
+	take(t, r, false)
+	take(t, r, false)
+	must(t, r.save(t.Context()))
+	must(t, syncBucket(b.state))
+	expectRead(t, r, 3)
+	r.tidy(t.Context())
+	must(t, publish(t, b, Rows, 4, 10))
+	after := p.cutPower(t, *c, false)
+	expectRead(t, reader(t, after, Collector("only")), 4)
+	if n := after.tel.Snapshot().Sum("backlog_dropped_total"); n != 0 {
+		t.Errorf("%v observations that were delivered are counted as discarded", n)
+	}
+}
+
+func TestADeferredMessageIsNeverOnTheDiskWithoutThoseBeforeIt(t *testing.T) {
+	c := embeddedConfig(t)
+	b, p := openOnPlatter(t, c)
+	appendRange(t, still(b), Raw, 1, 2)
+	r := reader(t, b, Shaper)
+	expectRead(t, r, 1, 2)
+	r.history.tail.take(r)
+	must(t, publish(t, b, Raw, 3, 10))
+	if got := stored(t, p.cutPower(t, *c, false), Raw); got != 3 || inJetStream(t, b, Raw) != 2 {
+		t.Errorf("%d messages are left", got)
+	}
+}
+
+func TestDeferredMessagesOfAStoreThatIsGoneAreCounted(t *testing.T) {
+	c := embeddedConfig(t)
+	b := still(open(t, c))
+	following(t, b, Shaper)
+	appendRange(t, b, Raw, 1, 3)
+	c = killed(t, *c)
+	for _, folder := range []string{"jetstream", "receipts"} {
+		must(t, os.RemoveAll(filepath.Join(c.DataDir, folder)))
+	}
+	expectLost(t, open(t, c), 3)
 }

@@ -34,20 +34,24 @@ func (b *Bus) maintain(ctx context.Context) {
 		case <-ticker.C:
 			b.forgetRetired(ctx, b.config.ForgetCollector)
 			_ = b.disk.syncOthers(bucketStream(b.state.Bucket())) // a failure that lasts ends the process
-			if err := b.pruneAhead(ctx); err != nil {
-				b.warn("could not free the write-ahead log, and will try again", err)
-			}
+			b.pruneSoon(ctx)
 		case <-b.urgent:
 			pause.For(ctx, retryPause)
 		}
-		var round sync.WaitGroup
-		for _, r := range b.openReaders() {
-			if r.busy() {
-				round.Go(func() { r.tidy(ctx) })
-			}
+		busy := slices.DeleteFunc(b.openReaders(), func(r *Reader) bool { return !r.busy() })
+		if b.disk != nil { // all cursors first, so that they share the sync that a trim needs
+			inParallel(busy, func(r *Reader) { _ = r.save(ctx) }) // tidy tries again
 		}
-		round.Wait()
+		inParallel(busy, func(r *Reader) { r.tidy(ctx) })
 	}
+}
+
+func inParallel(readers []*Reader, do func(*Reader)) {
+	var all sync.WaitGroup
+	for _, r := range readers {
+		all.Go(func() { do(r) })
+	}
+	all.Wait()
 }
 
 func (b *Bus) openReaders() []*Reader {
@@ -66,16 +70,17 @@ func (r *Reader) tidy(ctx context.Context) {
 	if r.save(ctx) != nil {
 		return // the next round tries again
 	}
-	filling := r.untrimmed.Load() > r.bus.Room(r.log.kind)/8
 	h := r.log.history.Load()
-	since := time.Since(time.UnixMilli(h.trimmedAt.Load()))
-	through := r.bus.cursors.slowest(r.log, h)
-	if r.log.deferred.passed(through) {
-		filling = true // to free a deferred message costs nothing, and the rest is purged only once
-	} else if r.trimsWholeBlocks(since) && (filling || since >= trimEvery) {
+	since, through := time.Since(time.UnixMilli(h.trimmedAt.Load())), r.bus.cursors.slowest(r.log, h)
+	filling := r.untrimmed.Load() > r.bus.Room(r.log.kind)/8
+	switch {
+	case r.log.deferred.passed(through): // to free deferred messages costs nothing, and the rest is purged only once
+	case !filling && since < trimEvery:
+		return
+	case r.trimsWholeBlocks(since):
 		through = salvage.BlockEnd(salvage.BlockFolder(r.bus.dataDir, r.log.name), through)
 	}
-	if (filling || since >= trimEvery) && r.bus.trim(ctx, r.log, h, through) {
+	if r.bus.trim(ctx, r.log, h, through) {
 		r.untrimmed.Store(0)
 	}
 }
@@ -98,7 +103,9 @@ func (b *Bus) trim(ctx context.Context, l *partitionLog, h *history, through uin
 	if through <= h.trimmed.Load() {
 		return false
 	}
-	if !l.deferred.trim(through) && !b.trimStored(ctx, l, h, through) {
+	// After a loss of power, a cursor from before the trim would have its messages counted as discarded.
+	freed := l.deferred.passed(through) && syncBucket(b.state) == nil && l.deferred.trim(through)
+	if !freed && !b.trimStored(ctx, l, h, through) {
 		return false
 	}
 	h.trimmed.Store(max(through, h.trimmed.Load()))

@@ -31,7 +31,7 @@ func (b *Bus) Publish(ctx context.Context, stream Stream, partition int, id stri
 // Append is Publish without the wait for the embedded bus's disk. The batch outlives
 // the process at once, and is on the disk before any cursor or key that is written later.
 func (b *Bus) Append(ctx context.Context, stream Stream, partition int, id string, message []byte) error {
-	return b.append(ctx, b.logs[stream][partition], id, message, b.disk == nil)
+	return b.append(ctx, b.logs[stream][partition], id, message, false)
 }
 
 func (b *Bus) append(ctx context.Context, l *partitionLog, id string, message []byte, synced bool) (err error) {

@@ -39,7 +39,7 @@ func TestABusyStreamIsTrimmedByWholeBlocksAndAQuietOneToItsEnd(t *testing.T) {
 	r, h := reader(t, b, Shaper), b.logs[Raw][0].history.Load()
 	const size, inBlock, sent = 60_000, 8 << 20 / 60_150, 200 // a record has more than the message
 	h.trimmedAt.Store(time.Now().UnixMilli())
-	r.log.deferred.putOff(time.Now().Add(time.Hour)) // as for a reader that has lagged
+	r.log.deferred.putOff(time.Hour) // as for a reader that has lagged
 	for id := range sent {
 		must(t, b.Append(t.Context(), Raw, 0, strconv.Itoa(id), message(id, size)))
 		take(t, r, true)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"time"
 
 	"github.com/mibflow/mibflow/bus/internal/wal"
 )
@@ -39,26 +38,22 @@ func (b *Bus) spill(ctx context.Context, l *partitionLog) error {
 			return err
 		}
 		b.server.journal.trim(l.name, d.floor)
-		end, empty, d.held = d.floor, true, 0
+		end, empty, d.base, d.held = d.floor, true, d.floor, 0
 	}
-	for _, m := range d.messages {
-		if empty && m.Sequence > end+1 { // the quick way to leave a gap
-			err, end = b.skipTo(ctx, l, m.Sequence-1), m.Sequence-1
-		}
-		for ; err == nil && m.Sequence > end+1; end++ {
-			err = b.leaveHole(ctx, l, end+1)
-		}
-		if err == nil && m.Sequence > end {
-			err, end, empty = b.spillOne(ctx, l, m.Record), m.Sequence, false
-			d.held += m.room()
-		}
-		if err != nil {
-			return fmt.Errorf("moving %s from the write-ahead log: %w", l.name, err)
+	for len(d.messages) > 0 {
+		m := d.messages[0]
+		if m.Sequence > end {
+			if err := b.spillOne(ctx, l, m.Record, end, empty); err != nil {
+				return fmt.Errorf("moving %s from the write-ahead log: %w", l.name, err)
+			}
+			end, empty, d.held = m.Sequence, false, d.held+m.room()
 		}
 		b.server.journal.add(l.name, receiptOf(m.Record))
+		d.dropFirst()
+		d.base = m.Sequence
 	}
 	d.span = span{}
-	d.putOff(time.Now().Add(lagPause))
+	d.putOff(lagPause)
 	return nil
 }
 
@@ -66,7 +61,17 @@ func receiptOf(r wal.Record) receipt {
 	return receipt{sequence: r.Sequence, observations: int(r.Observations)}
 }
 
-func (b *Bus) spillOne(ctx context.Context, l *partitionLog, r wal.Record) error {
+// spillOne stores a message after a stream's end. Any between the two are lost.
+func (b *Bus) spillOne(ctx context.Context, l *partitionLog, r wal.Record, end uint64, empty bool) (err error) {
+	if empty && r.Sequence > end+1 { // the quick way to leave a gap
+		err, end = b.skipTo(ctx, l, r.Sequence-1), r.Sequence-1
+	}
+	for ; err == nil && r.Sequence > end+1; end++ {
+		err = b.leaveHole(ctx, l, end+1)
+	}
+	if err != nil {
+		return err
+	}
 	id, message, damage := r.Read()
 	if damage != nil {
 		return b.leaveHole(ctx, l, r.Sequence)
@@ -116,18 +121,23 @@ func (b *Bus) replay(ctx context.Context, l *partitionLog, h *history) error {
 		return nil
 	}
 	defer d.lock()()
+	var foreign span // of a stream that nothing else tells of
 	for _, r := range b.ahead.left[d.number] {
+		into := &d.span
 		if r.Epoch != hashID(h.epoch) {
-			continue
+			into = &foreign
 		}
-		if r.Sequence > d.last {
-			d.add(r, "")
+		if r.Sequence > into.last {
+			into.add(r, "")
 		}
-		d.release(r.Floor)
+		into.release(r.Floor)
+	}
+	if len(foreign.messages) > 0 {
+		b.reportLoss(l, replaced, sum(foreign.receipts()))
 	}
 	d.last = max(d.last, d.floor)
-	for _, m := range d.messages {
-		h.receipts.add(receiptOf(m.Record), 0)
+	for _, r := range d.receipts() {
+		h.receipts.add(r, 0)
 	}
 	delete(b.ahead.left, d.number)
 	return b.spill(ctx, l)

@@ -2,6 +2,7 @@ package bus
 
 import (
 	"context"
+	"math/bits"
 	"slices"
 	"sync"
 	"time"
@@ -27,11 +28,22 @@ type tailMessage struct {
 	holders int // under the tail's mu
 }
 
-var tailMessages = sync.Pool{New: func() any { return &tailMessage{} }}
+// spareMessages has a pool for each power of two, so that no message holds more than twice its size.
+var spareMessages [bits.UintSize]sync.Pool
+
+func newTailMessage(message []byte) *tailMessage {
+	class := bits.Len(uint(len(message)))
+	m, spare := spareMessages[class].Get().(*tailMessage)
+	if !spare {
+		m = &tailMessage{data: make([]byte, 1<<class)}
+	}
+	m.data, m.holders = append(m.data[:0], message...), 1
+	return m
+}
 
 func (m *tailMessage) letGo() {
 	if m.holders--; m.holders == 0 {
-		tailMessages.Put(m)
+		spareMessages[bits.Len(uint(len(m.data)))].Put(m)
 	}
 }
 
@@ -54,9 +66,7 @@ func (t *tail) add(sequence uint64, message []byte) {
 	}
 	t.known, t.last = true, sequence
 	if len(t.readers) > 0 {
-		m := tailMessages.Get().(*tailMessage)
-		m.data, m.holders = append(m.data[:0], message...), 1
-		t.messages, t.octets = append(t.messages, m), t.octets+len(message)
+		t.messages, t.octets = append(t.messages, newTailMessage(message)), t.octets+len(message)
 	}
 	for t.octets > prefetchBytes {
 		t.dropFirst()

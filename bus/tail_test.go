@@ -97,3 +97,19 @@ func TestOnlyABorrowedMessageIsEverOverwritten(t *testing.T) {
 		t.Errorf("98 messages were in %d places", len(places))
 	}
 }
+
+func TestASmallMessageDoesNotHoldALargeOnesMemory(t *testing.T) {
+	b := open(t, embeddedConfig(t))
+	r := following(t, b, Shaper)
+	r.Borrow()
+	for id := 1; id < 20; id += 2 {
+		must(t, publish(t, b, Raw, id, 60_000))
+		take(t, r, true)
+		r.history.tail.take(r)
+		must(t, publish(t, b, Raw, id+1, 10))
+		if size := cap(r.history.tail.messages[0].data); size > 1000 {
+			t.Fatalf("it has %d octets", size)
+		}
+		take(t, r, true)
+	}
+}

@@ -21,6 +21,7 @@ type segment struct {
 	number         int
 	records, heads *os.File
 	written        int64 // octets of records, under the log's mu
+	err            error // of its last write; likewise
 	synced         int64 // under its syncing
 }
 

@@ -65,15 +65,21 @@ func Open(o Options) (l *Log, all []Record, err error) {
 // Append returns once the record is in the kernel, and so outlives the process.
 func (l *Log) Append(h Head, id string, message []byte) (Record, error) {
 	l.mu.Lock()
-	r := l.add(h, id, message)
+	r, err := l.add(h, id, message)
 	l.mu.Unlock()
+	if err != nil {
+		return r, err
+	}
 	runtime.Gosched() // whoever else is about to append shares the write
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if r.segment != nil && r.offset < r.segment.written {
-		return r, nil
+	if r.offset >= r.segment.written {
+		l.write()
 	}
-	return r, l.write()
+	if r.offset >= r.segment.written {
+		return r, r.segment.err
+	}
+	return r, nil
 }
 
 // Mark appends records that hold no message.
@@ -81,40 +87,43 @@ func (l *Log) Mark(heads []Head) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, h := range heads {
-		l.add(h, "", nil)
+		if _, err := l.add(h, "", nil); err != nil {
+			return err
+		}
 	}
-	return l.write()
+	l.write()
+	return l.writeErr
 }
 
-// add leaves a failure for write to return. l.mu is held.
-func (l *Log) add(h Head, id string, message []byte) Record {
+// add leaves a record for the next write. l.mu is held.
+func (l *Log) add(h Head, id string, message []byte) (Record, error) {
 	if l.current == nil && l.writeErr == nil {
 		if l.current, l.writeErr = l.options.openSegment(l.next); l.writeErr == nil {
 			l.segments, l.next = append(l.segments, l.current), l.next+1
 		}
 	}
 	if l.writeErr != nil {
-		return Record{}
+		return Record{}, l.writeErr
 	}
 	r := Record{Head: h, segment: l.current, offset: l.current.written + l.waiting, idSize: uint32(len(id)), size: uint32(len(message))}
 	r.sum = crc32.Update(crc32.Checksum([]byte(id), castagnoli), castagnoli, message)
 	l.starts = append(l.starts, append(r.appendHead(make([]byte, 0, headSize+len(id))), id...))
 	l.messages, l.waiting = append(l.messages, message), l.waiting+r.Size()
-	return r
+	return r, nil
 }
 
 // write stores the records that wait. l.mu is held.
-func (l *Log) write() error {
+func (l *Log) write() {
 	if l.waiting == 0 {
-		return l.writeErr
+		return
 	}
-	if l.writeErr = l.current.write(l.starts, l.messages); l.writeErr == nil {
+	l.writeErr = l.current.write(l.starts, l.messages)
+	if l.current.err = l.writeErr; l.writeErr == nil {
 		l.current.written += l.waiting
 		l.size.Add(l.waiting)
 	}
 	clear(l.messages)
 	l.starts, l.messages, l.waiting = l.starts[:0], l.messages[:0], 0
-	return l.writeErr
 }
 
 // Err returns why the log takes no more records, if it doesn't.
@@ -178,7 +187,7 @@ func (l *Log) Rotate(octets int64) (oldest, current int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.current != nil && l.current.written >= octets {
-		_ = l.write() // those who appended get the error
+		l.write()
 		l.current = nil
 	}
 	if current = l.next; l.current != nil {
