@@ -14,8 +14,10 @@ func TestAnAlarmNeverRingsEarlyAndEndsWhenClosed(t *testing.T) {
 			}
 		}
 		time.AfterFunc(time.Millisecond, a.Close)
-		if a.Until(time.Now().Add(time.Hour)) || a.Until(time.Now().Add(time.Hour)) {
-			t.Errorf("%s is still open", name)
+		for _, sleep := range []string{"that has begun", "after that"} {
+			if a.Until(time.Now().Add(time.Hour)) {
+				t.Errorf("%s is still open for a sleep %s", name, sleep)
+			}
 		}
 	}
 }
