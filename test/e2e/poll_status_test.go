@@ -46,9 +46,9 @@ func TestAPollsStatusSaysHowItEnded(t *testing.T) {
 polling: {timeout: 20s, max_varbinds: 500}
 annotate: [name, sysName]
 %stargets:
-  - {name: edge, address: '%s', profiles: [system, interfaces], interval: 1h}
-  - {name: dead, address: '%s', profiles: [system], interval: 1h, timeout: 50ms, retries: 0}
-  - {name: unknown, address: '%s', interval: 1h, timeout: 50ms, retries: 0}
+  - {name: edge, address: '%s', profiles: [system, interfaces], interval: 8760h}
+  - {name: dead, address: '%s', profiles: [system], interval: 8760h, timeout: 50ms, retries: 0}
+  - {name: unknown, address: '%s', interval: 8760h, timeout: 50ms, retries: 0}
 `, plain.URL, pollCredentials, agent.Addr(), silentAddress(t), silentAddress(t)))
 	for form, c := range asking {
 		c.Await(1, statusWith("targetName=edge", "pollProfile=system", "pollResult=complete(1)", "pollReason=none", "pollRebooted=false(2)", "pollIncremental=false(2)"))

@@ -79,7 +79,7 @@ func TestEveryFormGivesPrometheusTheSameSeries(t *testing.T) {
 	}
 	m := harness.Start(t, "bus: {partitions: 1}\nannotate: [name, ifName]\n"+patientPolling+pollCredentials+fmt.Sprintf(`
 traps: {listen: ['127.0.0.1:0'], credentials: [v2c]}
-targets: [{name: edge, address: '%s', profiles: [system, interfaces, ospf], contexts: discover, interval: 1h}]
+targets: [{name: edge, address: '%s', profiles: [system, interfaces, ospf], contexts: discover, interval: 8760h}]
 collectors:
 `, agent.Addr())+collectors)
 	sendColdStart(t, m.Traps())

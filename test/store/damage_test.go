@@ -118,3 +118,26 @@ func TestAKillAloneIsNoDamage(t *testing.T) {
 		t.Errorf("%v are lost, with %v incidents", lost, m.Metric("bus_incidents_total"))
 	}
 }
+
+func TestWhatOnlyTheWriteAheadLogHoldsOutlivesAKill(t *testing.T) {
+	t.Parallel()
+	url, _ := deadCollector(t)
+	first := harness.Collect(t, url)
+	m := harness.Start(t, takesTraps+fmt.Sprintf("collectors: [{url: %q, replay_window: 1m}]\nbus: {partitions: 1}", url))
+	inform(t, m, 1, 100)
+	absent(t, first, 100)
+	inform(t, m, 101, 200)
+	m.Kill()
+	first.Close()
+	blocks, _ := filepath.Glob(filepath.Join(streamDir(filepath.Join(m.Dir, "mediator-data"), "*"), "msgs", "*.blk"))
+	for _, path := range blocks {
+		if block, _ := os.ReadFile(path); bytes.Contains(block, []byte(marker(200))) {
+			t.Errorf("%s has what every reader was keeping up with", path)
+		}
+	}
+	second := harness.Collect(t, url)
+	m.Restart()
+	if lost := absent(t, second, 200); lost != nil || m.Metric("bus_incidents_total") != 0 {
+		t.Errorf("%v are lost, with %v incidents", lost, m.Metric("bus_incidents_total"))
+	}
+}
