@@ -79,7 +79,7 @@ func (b *Bus) newDeferred(stream Stream, partition int) *deferred {
 // writeAhead stores a message as a deferred one, and reports whether it could.
 func (b *Bus) writeAhead(l *partitionLog, id string, message []byte) bool {
 	d := l.deferred
-	if d == nil {
+	if d == nil || len(message) > batch.MaxSize {
 		return false
 	}
 	defer d.lock()()

@@ -341,3 +341,15 @@ func TestDeferredMessagesOfAStoreThatIsGoneAreCounted(t *testing.T) {
 	}
 	expectLost(t, open(t, c), 3)
 }
+
+func TestAMessageThatJetStreamWouldRefuseIsNotDeferred(t *testing.T) {
+	c := embeddedConfig(t)
+	c.Bus.MaxBytes = 64 << 20
+	b := still(open(t, c))
+	r := following(t, b, Shaper)
+	if err := b.Append(t.Context(), Raw, 0, "huge", make([]byte, 1<<20+1)); err == nil {
+		t.Fatal("it was stored")
+	}
+	appendRange(t, b, Raw, 1, 1)
+	expectRead(t, r, 1)
+}
