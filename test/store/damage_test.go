@@ -121,21 +121,22 @@ func TestAKillAloneIsNoDamage(t *testing.T) {
 
 func TestWhatOnlyTheWriteAheadLogHoldsOutlivesAKill(t *testing.T) {
 	t.Parallel()
-	url, _ := deadCollector(t)
-	first := harness.Collect(t, url)
-	m := harness.Start(t, takesTraps+fmt.Sprintf("collectors: [{url: %q, replay_window: 1m}]\nbus: {partitions: 1}", url))
+	exportingTo := func(c *harness.Collector) string {
+		return takesTraps + fmt.Sprintf("collectors: [{name: main, url: %q, replay_window: 1m}]\nbus: {partitions: 1}", c.URL)
+	}
+	first, second := harness.Collect(t, "tcp://127.0.0.1:0"), harness.Collect(t, "tcp://127.0.0.1:0")
+	m := harness.Start(t, exportingTo(first))
 	inform(t, m, 1, 100)
 	absent(t, first, 100)
 	inform(t, m, 101, 200)
 	m.Kill()
-	first.Close()
 	blocks, _ := filepath.Glob(filepath.Join(streamDir(filepath.Join(m.Dir, "mediator-data"), "*"), "msgs", "*.blk"))
 	for _, path := range blocks {
 		if block, _ := os.ReadFile(path); bytes.Contains(block, []byte(marker(200))) {
 			t.Errorf("%s has what every reader was keeping up with", path)
 		}
 	}
-	second := harness.Collect(t, url)
+	m.Write("mediator.yaml", exportingTo(second))
 	m.Restart()
 	if lost := absent(t, second, 200); lost != nil || m.Metric("bus_incidents_total") != 0 {
 		t.Errorf("%v are lost, with %v incidents", lost, m.Metric("bus_incidents_total"))
