@@ -69,6 +69,15 @@ func containerLog(container string) string {
 	return string(log)
 }
 
+// containerOutput is containerLog with the standard output first. Docker logs lines of the two streams in no fixed order.
+func containerOutput(container string) string {
+	var stderr strings.Builder
+	cmd := exec.Command("docker", "logs", container)
+	cmd.Stderr = &stderr
+	stdout, _ := cmd.Output() // an error's text serves as the log
+	return string(stdout) + stderr.String()
+}
+
 // await waits for a condition while a container runs. It asks less often than
 // testenv.Eventually, because each look starts a Docker client.
 func await(t *testing.T, container, what string, done func() bool) {

@@ -57,7 +57,7 @@ func (k *kubelet) runCheck(t *testing.T, o installation) (output string, passed 
 	before := kubelet{installation: o.beforehand(), network: k.network, images: k.images, pods: map[string]*pod{}}
 	id := before.start(t, o.checker(t), uniqueName(), nil).id
 	passed = run(t, "docker", "wait", id) == "0"
-	return containerLog(id), passed
+	return containerOutput(id), passed
 }
 
 // start makes new volumes unless it is given an earlier pod's.
