@@ -26,7 +26,7 @@ const (
 )
 
 // ahead is the embedded bus's write-ahead log, which holds the deferred messages of Raw and Rows.
-// A write to JetStream costs as much as fifty traps do, and each busy stream takes 8 MiB of memory.
+// A write to JetStream costs as much as dozens of traps do, and each busy stream takes 8 MiB of memory.
 type ahead struct {
 	*wal.Log
 	limit atomic.Int64 // the octets that it may have

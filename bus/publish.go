@@ -34,7 +34,7 @@ func (b *Bus) Append(ctx context.Context, stream Stream, partition int, id strin
 	return b.append(ctx, b.logs[stream][partition], id, message, false)
 }
 
-func (b *Bus) append(ctx context.Context, l *partitionLog, id string, message []byte, synced bool) (err error) {
+func (b *Bus) append(ctx context.Context, l *partitionLog, id string, message []byte, synced bool) error {
 	deferred := b.writeAhead(l, id, message)
 	if !deferred {
 		if err := b.publishInRoom(ctx, l, id, message); err != nil {

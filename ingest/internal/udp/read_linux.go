@@ -79,8 +79,8 @@ func (s *Socket) Serve(h Handler) error {
 	}
 }
 
-// nextRead ends a pause before a burst of 400,000 traps a second, which is about what we
-// can read, has filled the buffer. If much was taken since the last pause, it leaves half to spare.
+// nextRead ends a pause before a burst of 400,000 traps a second has filled the buffer.
+// If much was taken since the last pause, it leaves half to spare.
 func (s *Socket) nextRead(now time.Time, taken int) time.Time {
 	if time.Duration(s.buffer)*5*time.Nanosecond >= pause.Beat && taken < s.buffer/8 {
 		return pause.LastBeat(now).Add(pause.Beat)
