@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mibflow/mibflow/bus/internal/salvage"
 	"github.com/mibflow/mibflow/internal/config"
 )
 
@@ -43,14 +44,6 @@ func expectRead(t *testing.T, r *Reader, ids ...int) {
 			t.Fatalf("read %d, want %d", got, id)
 		}
 	}
-}
-
-// killed returns a configuration whose data_dir is what a bus would leave if its process died now.
-func killed(t *testing.T, c config.Config) *config.Config {
-	from := c.DataDir
-	c.DataDir = t.TempDir()
-	must(t, os.CopyFS(c.DataDir, os.DirFS(from)))
-	return &c
 }
 
 func inJetStream(t *testing.T, b *Bus, stream Stream) int {
@@ -352,4 +345,23 @@ func TestAMessageThatJetStreamWouldRefuseIsNotDeferred(t *testing.T) {
 	}
 	appendRange(t, b, Raw, 1, 1)
 	expectRead(t, r, 1)
+}
+
+// JetStream removes what it has purged in the background, so a kill may come in the middle of that.
+func TestAKillJustAfterAPurgeLosesNothing(t *testing.T) {
+	c := embeddedConfig(t)
+	b := still(open(t, c))
+	r := following(t, b, Shaper)
+	appendRange(t, b, Raw, 1, 3)
+	expectRead(t, r, 1, 2)
+	r.tidy(t.Context())
+	// Enough for the removal to take a while.
+	blocks := salvage.BlockFolder(c.DataDir, r.log.name)
+	for i := range 300 {
+		must(t, os.Mkdir(filepath.Join(blocks, "filler"+strconv.Itoa(i)), 0o700))
+	}
+	must(t, b.settleStream(t.Context(), r.log))
+	b = open(t, killed(t, *c))
+	expectRead(t, reader(t, b, Shaper), 3)
+	expectLost(t, b, 0)
 }

@@ -2,70 +2,13 @@ package bus
 
 import (
 	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
-	"sync"
 	"syscall"
 	"testing"
 
-	"go.uber.org/zap"
-
-	"github.com/mibflow/mibflow/internal/config"
-	"github.com/mibflow/mibflow/internal/telemetry"
 	"github.com/mibflow/mibflow/internal/testenv"
 )
-
-// platter notes how much of each file has been synced.
-type platter struct {
-	mu    sync.Mutex
-	sizes map[string]int64
-	syncs int
-	err   error
-}
-
-func (p *platter) sync(file *os.File) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	info, err := file.Stat()
-	if err == nil && p.err == nil {
-		p.sizes[file.Name()] = info.Size()
-		p.syncs++
-	}
-	return errors.Join(err, p.err)
-}
-
-// openOnPlatter defers syncs, whatever the file system.
-func openOnPlatter(t *testing.T, c *config.Config) (*Bus, *platter) {
-	b, p := New(c, telemetry.New(zap.NewNop())), &platter{sizes: map[string]int64{}}
-	b.disk = &disk{dir: c.DataDir, sync: p.sync, fail: b.fail}
-	must(t, b.Open(t.Context()))
-	t.Cleanup(b.Close)
-	return b, p
-}
-
-// cutPower opens a copy of data_dir whose blocks and segments have only what was synced. With
-// keysWritten, the kernel has written back those of the buckets all the same.
-func (p *platter) cutPower(t *testing.T, c config.Config, keysWritten bool) *Bus {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	from := c.DataDir
-	c.DataDir = t.TempDir()
-	must(t, filepath.WalkDir(from, func(path string, entry fs.DirEntry, err error) error {
-		to := filepath.Join(c.DataDir, strings.TrimPrefix(path, from))
-		if err != nil || entry.IsDir() {
-			return os.MkdirAll(to, 0o700)
-		}
-		data, _ := os.ReadFile(path)
-		if slices.Contains([]string{".blk", ".wal"}, filepath.Ext(path)) && (!keysWritten || !strings.Contains(path, bucketStream(""))) {
-			data = data[:min(int64(len(data)), p.sizes[path])]
-		}
-		return os.WriteFile(to, data, 0o600)
-	}))
-	return open(t, &c)
-}
 
 func stored(t *testing.T, b *Bus, stream Stream) int {
 	l := b.logs[stream][0]
