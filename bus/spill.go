@@ -39,6 +39,10 @@ func (b *Bus) spill(ctx context.Context, l *partitionLog) error {
 		}
 		b.server.journal.trim(l.name, d.floor)
 		end, empty, d.base, d.held = d.floor, true, d.floor, 0
+	} else if !empty && end > d.floor {
+		if err := b.finishHole(ctx, l, end); err != nil {
+			return err
+		}
 	}
 	for len(d.messages) > 0 {
 		m := d.messages[0]
@@ -77,18 +81,6 @@ func (b *Bus) spillOne(ctx context.Context, l *partitionLog, r wal.Record, end u
 		return b.leaveHole(ctx, l, r.Sequence)
 	}
 	return b.place(ctx, l, r.Sequence, id, message)
-}
-
-// leaveHole uses up the number of a message that is lost, so that it is reported like any other gap.
-func (b *Bus) leaveHole(ctx context.Context, l *partitionLog, sequence uint64) error {
-	if err := b.place(ctx, l, sequence, rand.Text(), nil); err != nil {
-		return err
-	}
-	defer b.disk.writing(l.name)()
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	_, err := request(ctx, func(ctx context.Context) (bool, error) { return true, l.stream.DeleteMsg(ctx, sequence) })
-	return err
 }
 
 // place stores a message that must get this number.
