@@ -16,14 +16,20 @@ import (
 	"github.com/mibflow/mibflow/test/harness"
 )
 
-// onSmallDisk prepares a mediator whose data_dir is a file system of 16 MiB, and whose collector is down.
-func onSmallDisk(t *testing.T, policy string) (m *harness.Mediator, disk, url string) {
-	t.Parallel()
-	disk, url = t.TempDir(), fmt.Sprint("tcp://127.0.0.1:", harness.FreePort(t))
-	if output, err := exec.Command("mount", "-t", "tmpfs", "-o", "size=16m", "none", disk).CombinedOutput(); err != nil {
+// mountDisk returns an empty file system that is not ext4.
+func mountDisk(t *testing.T, size string) string {
+	disk := t.TempDir()
+	if output, err := exec.Command("mount", "-t", "tmpfs", "-o", "size="+size, "none", disk).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
 	t.Cleanup(func() { _ = exec.Command("umount", "--lazy", disk).Run() })
+	return disk
+}
+
+// onSmallDisk prepares a mediator whose data_dir is a file system of 16 MiB, and whose collector is down.
+func onSmallDisk(t *testing.T, policy string) (m *harness.Mediator, disk, url string) {
+	t.Parallel()
+	disk, url = mountDisk(t, "16m"), fmt.Sprint("tcp://127.0.0.1:", harness.FreePort(t))
 	return harness.Start(t, serviceConfig+fmt.Sprintf(
 		"data_dir: %s/bus\nbus: {when_full: %s}\ncollectors: [{url: %q, reconnect_max: 250ms}]", disk, policy, url)), disk, url
 }
@@ -70,4 +76,48 @@ func TestADiskThatOthersFillCorruptsNothing(t *testing.T) {
 	m.Restart()
 	sendInforms(t, m, "one", 21, 30)
 	awaitNumbers(t, harness.Collect(t, url), 30)
+}
+
+// logged starts a mediator on a disk with room for a write-ahead log, and sends it 20 informs that no collector confirms.
+func logged(t *testing.T) (m *harness.Mediator, disk string, c *harness.Collector) {
+	t.Parallel()
+	disk, c = mountDisk(t, "320m"), harness.Collect(t, fmt.Sprint("tcp://127.0.0.1:", harness.FreePort(t)))
+	m = harness.Start(t, serviceConfig+fmt.Sprintf("data_dir: %s/bus\nbus: {partitions: 1}\ncollectors: [{url: %q, replay_window: 1m}]", disk, c.URL))
+	sendInforms(t, m, "one", 1, 10)
+	awaitNumbers(t, c, 10)
+	if sendInforms(t, m, "one", 11, 20); len(logSegments(disk)) == 0 {
+		t.Fatal("there is no write-ahead log")
+	}
+	return m, disk, c
+}
+
+func logSegments(disk string) []string {
+	paths, _ := filepath.Glob(filepath.Join(disk, "bus", "*.wal", "*")) // the pattern is sound
+	return paths
+}
+
+func TestTheWriteAheadLogOutlivesAKillOnAnotherFileSystem(t *testing.T) {
+	m, _, first := logged(t)
+	m.Kill()
+	first.Close()
+	second := harness.Collect(t, first.URL)
+	m.Restart()
+	awaitNumbers(t, second, 20)
+	testenv.Equal(t, m.Metric("bus_incidents_total"), 0)
+}
+
+func TestTheWriteAheadLogIsEmptiedWhileTheDiskStillHasRoom(t *testing.T) {
+	m, disk, first := logged(t)
+	if err := os.WriteFile(filepath.Join(disk, "filler"), make([]byte, 100<<20), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	testenv.Eventually(t, "the log to go", func() bool { return len(logSegments(disk)) == 0 })
+	if sendInforms(t, m, "one", 21, 30); len(logSegments(disk)) > 0 {
+		t.Error("the log is back")
+	}
+	m.Kill()
+	first.Close()
+	second := harness.Collect(t, first.URL)
+	m.Restart()
+	awaitNumbers(t, second, 30)
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -30,11 +29,7 @@ func TestATCPCollectorThatNeverReadsShowsAsDown(t *testing.T) {
 
 func TestAFileCollectorOnAFullDiskStaysDownAndLosesNothing(t *testing.T) {
 	t.Parallel()
-	disk := t.TempDir()
-	if output, err := exec.Command("mount", "-t", "tmpfs", "-o", "size=1m", "none", disk).CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, output)
-	}
-	t.Cleanup(func() { _ = exec.Command("umount", "--lazy", disk).Run() })
+	disk := mountDisk(t, "1m")
 	m := harness.Start(t, serviceConfig+fmt.Sprintf("collectors: [{url: 'file://%s/export.ipfix', reconnect_min: 10ms, reconnect_max: 10ms}]", disk))
 	filler := filepath.Join(disk, "filler")
 	if os.WriteFile(filler, make([]byte, 2<<20), 0o600) == nil {
