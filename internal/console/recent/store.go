@@ -6,7 +6,6 @@
 package recent
 
 import (
-	"slices"
 	"sync"
 	"time"
 
@@ -63,26 +62,5 @@ func (s *Store) KeepFlows(message []byte) {
 func (s *Store) Flows() [][]byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return slices.Clone(s.flows.messages)
-}
-
-// queue has the latest messages that fit its limit, the oldest first.
-type queue struct {
-	messages      [][]byte
-	octets, limit int
-	// forgot says that an older message has had to go.
-	forgot bool
-}
-
-// sliceOctets is a message's place in a list, which may have grown to twice its length.
-const sliceOctets = 48
-
-func (q *queue) add(message []byte) {
-	message = slices.Clone(message)
-	q.messages, q.octets = append(q.messages, message), q.octets+cap(message)+sliceOctets
-	for q.octets > q.limit {
-		q.octets -= cap(q.messages[0]) + sliceOctets
-		q.messages[0] = nil
-		q.messages, q.forgot = q.messages[1:], true
-	}
+	return s.flows.lend()
 }

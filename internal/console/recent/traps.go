@@ -54,7 +54,7 @@ func (s *Store) Traps() (logs [][][]byte, forgot bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, log := range []*trapLog{&t.quiet, &t.loud} {
-		logs = append(logs, append(slices.Clone(log.messages), slices.Clone(log.writer.Bytes())))
+		logs = append(logs, append(log.lend(), slices.Clone(log.writer.Bytes())))
 	}
 	return logs, t.quiet.forgot || t.loud.forgot
 }
