@@ -20,10 +20,9 @@ type Value struct {
 // column has one object's instances. A large fleet has millions, so they share one string.
 type column struct {
 	object oid.OID
-	// packed has, in the order of their suffixes' octets: the suffix's size in
-	// two octets, the suffix, the type in one, and the data.
+	// packed has where each instance starts, in four octets. Then, in the order of their suffixes' octets,
+	// it has each one's suffix's size in two octets, the suffix, the type in one, and the data.
 	packed string
-	starts []uint32
 	read   []int64 // when each was last read, in milliseconds since 1970
 	// oldest is no later than any of read, which saves most look-ups a trip to it.
 	oldest int64
@@ -37,22 +36,34 @@ type instance struct {
 	read int64
 }
 
-// perInstance is what an instance takes beside its part of packed.
-const perInstance = 12
+// What an instance takes beside its suffix and its data.
+const (
+	startOctets = 4
+	headOctets  = 3
+	readOctets  = 8
+)
 
-func (c *column) size() int { return len(c.packed) + perInstance*len(c.starts) }
+func (c *column) len() int { return len(c.read) }
+
+func (c *column) size() int { return len(c.packed) + readOctets*c.len() }
+
+func (c *column) start(i int) int {
+	s := c.packed[startOctets*i:][:startOctets]
+	return int(uint32(s[0]) | uint32(s[1])<<8 | uint32(s[2])<<16 | uint32(s[3])<<24)
+}
 
 func (c *column) suffix(i int) oid.Suffix {
-	rest := c.packed[c.starts[i]:]
+	rest := c.packed[c.start(i):]
 	return oid.Suffix(rest[2 : 2+int(rest[0])<<8+int(rest[1])])
 }
 
 func (c *column) value(i int) Value {
 	end := len(c.packed)
-	if i+1 < len(c.starts) {
-		end = int(c.starts[i+1])
+	if i+1 < c.len() {
+		end = c.start(i + 1)
 	}
-	rest := c.packed[int(c.starts[i])+2+len(c.suffix(i)) : end]
+	rest := c.packed[c.start(i):end]
+	rest = rest[2+int(rest[0])<<8+int(rest[1]):]
 	return Value{batch.Type(rest[0]), rest[1:]}
 }
 
@@ -63,12 +74,14 @@ func (c *column) find(suffix oid.Suffix) (i int, found bool) {
 	if c == nil {
 		return 0, false
 	}
-	if len(suffix) == 1 { // many devices number their ports from 1, without a gap
-		if i := int(suffix[0]) - 1; i >= 0 && i < len(c.starts) && c.suffix(i) == suffix {
-			return i, true
+	if len(suffix) == 1 { // a scalar, or a port of the many devices that number theirs from 1, without a gap
+		if i := max(int(suffix[0])-1, 0); i < c.len() {
+			if s := c.suffix(i); len(s) == 1 && s[0] == suffix[0] {
+				return i, true
+			}
 		}
 	}
-	low, high := 0, len(c.starts)
+	low, high := 0, c.len()
 	for low < high {
 		if middle := (low + high) / 2; before(c.suffix(middle), suffix) {
 			low = middle + 1
@@ -76,7 +89,7 @@ func (c *column) find(suffix oid.Suffix) (i int, found bool) {
 			high = middle
 		}
 	}
-	return low, low < len(c.starts) && c.suffix(low) == suffix
+	return low, low < c.len() && c.suffix(low) == suffix
 }
 
 // before is a < b, which is quicker this way for strings of a few octets.
@@ -106,15 +119,15 @@ func (c *column) set(suffix oid.Suffix, v Value, read int64) {
 func (c *column) commit(room int, gone func(instance) bool) (changed bool, refused int) {
 	stays := func(i int) bool { return !gone(c.at(i)) }
 	first := 0
-	for first < len(c.starts) && stays(first) {
+	for first < c.len() && stays(first) {
 		first++
 	}
-	if first == len(c.starts) && len(c.pending) == 0 {
+	if first == c.len() && len(c.pending) == 0 {
 		c.findOldest()
 		return false, 0
 	}
 	all, old := map[oid.Suffix]instance{}, c.packed
-	for i := range c.starts {
+	for i := range c.len() {
 		if stays(i) {
 			all[c.suffix(i)] = c.at(i)
 		}
@@ -136,13 +149,16 @@ func (c *column) commit(room int, gone func(instance) bool) (changed bool, refus
 	return c.packed != old, refused
 }
 
-func (in instance) size() int { return 3 + len(in.suffix) + len(in.Data) + perInstance }
+func (in instance) size() int {
+	return startOctets + headOctets + len(in.suffix) + len(in.Data) + readOctets
+}
 
 func (c *column) pack(sorted []instance) {
-	var packed []byte
-	*c = column{object: c.object, starts: make([]uint32, len(sorted)), read: make([]int64, len(sorted))}
+	packed := make([]byte, startOctets*len(sorted))
+	*c = column{object: c.object, read: make([]int64, len(sorted))}
 	for i, in := range sorted {
-		c.starts[i], c.read[i] = uint32(len(packed)), in.read
+		c.read[i] = in.read
+		binary.LittleEndian.PutUint32(packed[startOctets*i:], uint32(len(packed)))
 		packed = append(binary.BigEndian.AppendUint16(packed, uint16(len(in.suffix))), in.suffix...)
 		packed = append(append(packed, byte(in.Type)), in.Data...)
 	}

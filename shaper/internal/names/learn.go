@@ -46,7 +46,7 @@ func (s *Store) Learn(parts []batch.Observation, sources []Source) (refused int)
 			gone = func(in instance) bool { return in.read < last.Began }
 		case !h.Continued && slices.Contains(last.Whole, source.Entry):
 			if rows[source.Entry] == nil {
-				rows[source.Entry] = &rowSet{entry: source.Entry, parts: parts, seen: make(map[oid.Suffix]bool, len(c.starts))}
+				rows[source.Entry] = &rowSet{entry: source.Entry, parts: parts, seen: make(map[oid.Suffix]bool, c.len())}
 			}
 			table := rows[source.Entry]
 			gone = func(in instance) bool { return in.read < last.Began && !table.has(in.suffix) }
@@ -78,21 +78,18 @@ func (s *Store) scopeFor(h *batch.Header) (*device, *scope) {
 	}
 	sc := d.scope(h.EngineID, h.Context)
 	if sc == nil && s.room(d) >= 2*perScope {
-		if h.Context == "" && slices.ContainsFunc(d.scopes, func(other *scope) bool { return other.context == "" }) {
+		if h.Context == "" && slices.ContainsFunc(d.scopes, func(other scope) bool { return other.context == "" }) {
 			s.meetEngine(d, h)
 		}
-		sc = &scope{engineID: strings.Clone(h.EngineID), context: strings.Clone(h.Context)}
-		d.scopes, s.devices[h.Device] = append(d.scopes, sc), d
+		d.scopes = append(d.scopes, scope{engineID: strings.Clone(h.EngineID), context: strings.Clone(h.Context)})
+		sc, s.devices[h.Device] = &d.scopes[len(d.scopes)-1], d
 		s.resize(d)
 	}
 	return d, sc
 }
 
 func (s *Store) read(c *column, fallback *scope, source Source, parts []batch.Observation) {
-	var shared *column
-	if fallback != nil {
-		shared = fallback.column(source.Object)
-	}
+	shared := fallback.column(source.Object)
 	for p := range parts {
 		part := &parts[p]
 		for i := range part.Varbinds {

@@ -36,7 +36,7 @@ type Store struct {
 }
 
 type device struct {
-	scopes []*scope
+	scopes []scope // a pointer to one is valid until another is added or removed
 	// rebooted is when the last reboot came to light. Nothing earlier is learned or annotated.
 	rebooted int64
 	// suspect is the boot time that a trap's sysUpTime has called into question, and
@@ -61,16 +61,19 @@ func New(limit int) *Store {
 }
 
 func (d *device) scope(engineID, context string) *scope {
-	for _, s := range d.scopes {
-		if s.context == context && s.engineID == engineID {
+	for i := range d.scopes {
+		if s := &d.scopes[i]; s.context == context && s.engineID == engineID {
 			return s
 		}
 	}
 	return nil
 }
 
-// column returns nil for an object of which nothing is known.
+// column returns nil for an object of which nothing is known, as in a scope that is nil.
 func (s *scope) column(object oid.OID) *column {
+	if s == nil {
+		return nil
+	}
 	for i := range s.columns {
 		if s.columns[i].object == object {
 			return &s.columns[i]
@@ -94,7 +97,7 @@ func (d *device) agent(h *batch.Header) string {
 		return h.EngineID
 	}
 	only := d.scopes[0].engineID
-	if slices.ContainsFunc(d.scopes[1:], func(s *scope) bool { return s.engineID != only }) {
+	if slices.ContainsFunc(d.scopes[1:], func(s scope) bool { return s.engineID != only }) {
 		return h.EngineID
 	}
 	return only
@@ -102,8 +105,8 @@ func (d *device) agent(h *batch.Header) string {
 
 // View is the values for one observation. It is valid until the store changes.
 type View struct {
-	scopes [2]*scope // its context's, and the default context's
-	time   int64
+	own, shared *scope // its context's, and the default context's if that is another
+	time        int64
 }
 
 // View returns the values that may go on an observation's records.
@@ -113,38 +116,35 @@ func (s *Store) View(h *batch.Header) (v View) {
 		return v
 	}
 	engineID := d.agent(h)
-	v.scopes[0], v.time = d.scope(engineID, h.Context), h.Time
+	v.own, v.time = d.scope(engineID, h.Context), h.Time
 	if h.Context != "" {
-		v.scopes[1] = d.scope(engineID, "")
+		v.shared = d.scope(engineID, "")
 	}
 	return v
 }
 
 // Instances is one object's part of a View.
 type Instances struct {
-	columns [2]*column // as the view's scopes
-	time    int64
+	own, shared *column // as the view's scopes
+	time        int64
 }
 
 // Of returns an object's instances.
 func (v *View) Of(object oid.OID) Instances {
-	in := Instances{time: v.time}
-	for i, s := range v.scopes {
-		if s != nil {
-			in.columns[i] = s.column(object)
-		}
-	}
-	return in
+	return Instances{v.own.column(object), v.shared.column(object), v.time}
 }
 
 // Get returns an instance. A scalar's suffix is a zero.
 func (in *Instances) Get(suffix oid.Suffix) (Value, bool) {
-	for _, c := range in.columns {
-		if i, found := c.find(suffix); found {
-			return c.value(i), in.time-c.oldest < Lifetime || in.time-c.read[i] < Lifetime
+	c := in.own
+	i, found := c.find(suffix)
+	if !found {
+		c = in.shared
+		if i, found = c.find(suffix); !found {
+			return Value{}, false
 		}
 	}
-	return Value{}, false
+	return c.value(i), in.time-c.oldest < Lifetime || in.time-c.read[i] < Lifetime
 }
 
 // resize brings the accounts up to date after a device has changed.
@@ -168,12 +168,13 @@ func (s *Store) expire(now int64) {
 	}
 	s.swept, s.last = now, nil
 	for address, d := range s.devices {
-		d.scopes = slices.DeleteFunc(d.scopes, func(sc *scope) bool { return now-sc.polled >= Lifetime })
-		for _, sc := range d.scopes {
+		d.scopes = slices.DeleteFunc(d.scopes, func(sc scope) bool { return now-sc.polled >= Lifetime })
+		for at := range d.scopes {
+			sc := &d.scopes[at]
 			for i := range sc.columns {
 				sc.columns[i].commit(0, func(in instance) bool { return now-in.read >= Lifetime })
 			}
-			sc.columns = slices.DeleteFunc(sc.columns, func(c column) bool { return len(c.starts) == 0 })
+			sc.columns = slices.DeleteFunc(sc.columns, func(c column) bool { return c.len() == 0 })
 		}
 		s.resize(d)
 		if len(d.scopes) == 0 && now-d.rebooted >= Lifetime {

@@ -22,11 +22,12 @@ const (
 // reboot forgets a device's values, since its ports may have other numbers now.
 func (s *Store) reboot(address netip.Addr, d *device, seen int64) {
 	// A storm of coldStarts costs one write.
-	if slices.ContainsFunc(d.scopes, func(sc *scope) bool { return len(sc.columns) > 0 || sc.clocked != 0 }) {
+	if slices.ContainsFunc(d.scopes, func(sc scope) bool { return len(sc.columns) > 0 || sc.clocked != 0 }) {
 		s.changed[address], s.unread = true, append(s.unread, address)
 		s.resets++
 	}
-	for _, sc := range d.scopes {
+	for i := range d.scopes {
+		sc := &d.scopes[i]
 		sc.columns, sc.clocked, sc.boot = nil, 0, 0
 	}
 	s.resize(d)
@@ -44,7 +45,7 @@ func (s *Store) Unread() (devices []netip.Addr, resets int) {
 // second agent. But one that started after the others were last polled has taken their place.
 func (s *Store) meetEngine(d *device, h *batch.Header) {
 	before := s.resets
-	if !slices.ContainsFunc(d.scopes, func(sc *scope) bool { return sc.polled >= h.Boot }) {
+	if !slices.ContainsFunc(d.scopes, func(sc scope) bool { return sc.polled >= h.Boot }) {
 		s.reboot(h.Device, d, h.Time)
 	}
 	if s.resets == before && h.Kind != batch.Annotation {
@@ -105,7 +106,7 @@ func (s *Store) Restarted(address netip.Addr, seen, boot int64) {
 		return
 	}
 	// A poll may have shown the same reboot already. Or one since has shown that only a line card or a process restarted.
-	if !slices.ContainsFunc(d.scopes, func(sc *scope) bool { return sc.boot >= boot-2*jitter || sc.clocked > boot+slowStart }) {
+	if !slices.ContainsFunc(d.scopes, func(sc scope) bool { return sc.boot >= boot-2*jitter || sc.clocked > boot+slowStart }) {
 		s.reboot(address, d, seen)
 	}
 }

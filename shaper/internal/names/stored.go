@@ -55,8 +55,8 @@ func (d *device) marshal() []byte {
 		b.AddUint16(uint16(len(sc.columns)))
 		for _, c := range slices.SortedFunc(slices.Values(sc.columns), func(a, b column) int { return cmp.Compare(a.object, b.object) }) {
 			text(string(c.object))
-			b.AddUint32(uint32(len(c.starts)))
-			for i := range c.starts {
+			b.AddUint32(uint32(c.len()))
+			for i := range c.len() {
 				in := c.at(i)
 				text(string(in.suffix))
 				text(in.Data)
@@ -79,7 +79,7 @@ func (s *Store) Restore(key string, value []byte) error {
 	}
 	d.rebooted, d.doubted = r.time(), r.time()
 	for !r.Empty() && !r.failed {
-		sc := &scope{engineID: r.text(), context: r.text(), polled: r.time(), clocked: r.time(), boot: r.time()}
+		sc := scope{engineID: r.text(), context: r.text(), polled: r.time(), clocked: r.time(), boot: r.time()}
 		var columns uint16
 		r.check(r.ReadUint16(&columns))
 		for ; columns > 0 && !r.failed; columns-- {
