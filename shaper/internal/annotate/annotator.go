@@ -25,11 +25,9 @@ type Annotator struct {
 	// Added and Missed count values, until the caller resets them.
 	Added, Missed int
 
-	links       map[*batch.Shape][]*link
-	shapes      map[string]*batch.Shape
-	lastShape   *batch.Shape
-	lastLinks   []*link
-	lastScalars *batch.Shape
+	plans  map[*batch.Shape]*plan
+	recent [4]*plan // by a row's place in its record, which saves the map while records are alike
+	shapes noteShapes
 
 	// The observation at hand.
 	header *batch.Header
@@ -43,8 +41,8 @@ type Annotator struct {
 	noted             []noted
 	suffixes          []byte
 	// The note at hand.
-	fields      []batch.Field
-	suffix, key []byte
+	types  []batch.Type // of its link's index and columns, with 0 for a value that is not known
+	suffix []byte
 }
 
 type found struct {
@@ -54,8 +52,9 @@ type found struct {
 
 // scalarNote is the note of scalars, which is the same for an observation's records of one shape.
 type scalarNote struct {
-	of            *batch.Shape
-	row           batch.Row // without a shape if no value is known
+	of            *plan
+	shape         *batch.Shape
+	data          string // empty if no value is known
 	added, missed int
 }
 
@@ -66,7 +65,7 @@ type noted struct {
 
 // New returns an annotator for rules that are not nil.
 func New(r *Rules) *Annotator {
-	return &Annotator{Rules: r, links: map[*batch.Shape][]*link{}, shapes: map[string]*batch.Shape{}}
+	return &Annotator{Rules: r, plans: map[*batch.Shape]*plan{}}
 }
 
 // Annotate adds notes to an observation's rows. They are valid until the next call.
@@ -80,9 +79,12 @@ func (a *Annotator) Annotate(s *batch.Shaped, known names.View) {
 		if record[0].Shape.Flow != nil && !ownFlow(&record[0], s.Device) {
 			continue
 		}
-		a.noteScalars(record[0].Shape)
 		for i := range record {
-			for _, l := range a.linksFor(record[i].Shape) {
+			p := a.planFor(record[i].Shape, i)
+			if i == 0 {
+				a.noteScalars(p)
+			}
+			for _, l := range p.links {
 				a.note(l, i)
 			}
 		}
@@ -103,20 +105,21 @@ func ownFlow(row *batch.Row, device netip.Addr) bool {
 	return false
 }
 
-func (a *Annotator) linksFor(s *batch.Shape) []*link {
-	if s == a.lastShape {
-		return a.lastLinks
+func (a *Annotator) planFor(s *batch.Shape, place int) *plan {
+	recent := &a.recent[place%len(a.recent)]
+	if *recent != nil && (*recent).shape == s {
+		return *recent
 	}
-	links, known := a.links[s]
-	if !known {
-		if len(a.links) >= maxShapes {
-			clear(a.links)
+	p := a.plans[s]
+	if p == nil {
+		if len(a.plans) >= maxShapes {
+			clear(a.plans)
 		}
-		links = a.linksOf(s)
-		a.links[s] = links
+		p = a.planOf(s)
+		a.plans[s] = p
 	}
-	a.lastShape, a.lastLinks = s, links
-	return links
+	*recent = p
+	return p
 }
 
 func (a *Annotator) instancesOf(o *mib.Object) *names.Instances {
@@ -134,77 +137,82 @@ func (a *Annotator) add(o *mib.Object, suffix oid.Suffix) {
 	v, known := a.instancesOf(o).Get(suffix)
 	if !known || len(a.data)-a.firstOctet+len(v.Data) > maxNoteOctets {
 		a.Missed++
+		a.types = append(a.types, unknown)
 		return
 	}
 	a.Added++
-	a.fields, a.data = append(a.fields, batch.Field{Object: o.OID, Type: v.Type}), append(a.data, v.Data...)
+	a.types, a.data = append(a.types, v.Type), append(a.data, v.Data...)
 }
 
-func (a *Annotator) noteScalars(first *batch.Shape) {
+func (a *Annotator) noteScalars(first *plan) {
 	n := &a.device
 	if n.of == first {
-		a.Added, a.Missed, a.firstOctet = a.Added+n.added, a.Missed+n.missed, a.firstOctet-len(n.row.Data)
+		a.Added, a.Missed, a.firstOctet = a.Added+n.added, a.Missed+n.missed, a.firstOctet-len(n.data)
 	} else {
 		added, missed := a.Added, a.Missed
-		n.of, n.row = first, a.scalarsFor(first)
+		n.of, n.data = first, a.addScalars(first.scalars.columns)
 		n.added, n.missed = a.Added-added, a.Missed-missed
+		if n.data != "" {
+			n.shape = a.shapes.of(&first.scalars, 0, a.types)
+		}
 	}
-	if n.row.Shape != nil {
-		a.rows = append(a.rows, n.row)
+	if n.data != "" {
+		a.addRow(n.shape, n.data)
 	}
 }
 
-func (a *Annotator) scalarsFor(first *batch.Shape) batch.Row {
+func (a *Annotator) addScalars(objects []*mib.Object) (data string) {
 	start := len(a.data)
-	a.fields = a.fields[:0]
-	for _, o := range a.scalars {
+	a.types = a.types[:0]
+	for _, o := range objects {
 		switch name := a.header.Name; {
-		case has(first, o):
 		case o.OID != mib.TargetName:
 			a.add(o, "\x00")
 		case name != "" && len(name) <= maxNoteOctets:
 			a.Added++
-			a.fields, a.data = append(a.fields, batch.Field{Object: o.OID, Type: batch.OctetString}), ipfix.AppendVariable(a.data, name)
+			a.types, a.data = append(a.types, batch.OctetString), ipfix.AppendVariable(a.data, name)
+		default:
+			a.types = append(a.types, unknown)
 		}
 	}
-	if len(a.fields) == 0 {
-		return batch.Row{}
-	}
-	if !a.fits(a.lastScalars, 0) {
-		a.lastScalars = a.intern(batch.Anchor{}, "")
-	}
-	return batch.Row{Shape: a.lastScalars, Data: snmp.View(a.data[start:])}
+	return snmp.View(a.data[start:])
+}
+
+// addRow fills the row in place, which is quicker than copying one there.
+func (a *Annotator) addRow(shape *batch.Shape, data string) {
+	a.rows = append(a.rows, batch.Row{})
+	row := &a.rows[len(a.rows)-1]
+	row.Shape, row.Data = shape, data
 }
 
 // note follows a link from one of the record's rows.
 func (a *Annotator) note(l *link, from int) {
 	start, row := len(a.data), &a.rows[a.first+from]
-	a.fields, a.suffix = a.fields[:0], a.suffix[:0]
+	a.types, a.suffix = a.types[:0], a.suffix[:0]
 	for i, part := range l.row.Index {
 		if !a.appendIndex(part, row, l.fields[i], len(l.fields) == 1) {
 			a.data = a.data[:start]
 			return
 		}
 	}
+	values := len(a.data)
 	// A flow's two ways are told apart by their anchors, even where they are one port.
 	if a.header.Kind == batch.Flow || a.firstMention(l.row) {
 		for _, c := range l.columns {
 			a.add(c, oid.Suffix(snmp.View(a.suffix)))
 		}
 	}
-	if len(a.fields) == len(l.fields) {
+	if len(a.data) == values {
 		a.data = a.data[:start]
 		return
 	}
-	if !a.fits(l.last, from) {
-		l.last = a.intern(batch.Anchor{Row: from, Fields: l.fields}, l.entry(a.fields[len(l.fields):]))
-	}
-	shape := l.last
-	a.rows = append(a.rows, batch.Row{Shape: shape, Data: snmp.View(a.data[start:])})
+	shape := a.shapes.of(l, from, a.types)
+	a.addRow(shape, snmp.View(a.data[start:]))
 	own := len(a.rows) - 1 - a.first
-	for _, w := range l.onward {
-		if at := slices.IndexFunc(shape.Fields, func(f batch.Field) bool { return f.Object == w.via.OID }); at >= 0 {
-			a.note(&link{table: w.to, fields: []int{at}}, own)
+	for _, s := range l.onward {
+		if at := slices.IndexFunc(shape.Fields, func(f batch.Field) bool { return f.Object == s.via.OID }); at >= 0 {
+			s.fields[0] = at
+			a.note(&s.link, own)
 		}
 	}
 }
@@ -219,32 +227,4 @@ func (a *Annotator) firstMention(row *mib.Object) bool {
 	a.suffixes = append(a.suffixes, a.suffix...)
 	a.noted = append(a.noted, noted{row, start, len(a.suffixes)})
 	return true
-}
-
-// entry returns the columns' own conceptual row, or the base where they come from several (RFC 8038 section 5.8.3).
-func (t *table) entry(columns []batch.Field) oid.OID {
-	own, _ := columns[0].Object.Parent()
-	if slices.ContainsFunc(columns[1:], func(f batch.Field) bool { return !f.Object.Under(own) }) {
-		return t.row.OID
-	}
-	return own
-}
-
-// fits reports whether the note at hand, which is about a row of its record, has the shape of an earlier one. That may be nil.
-func (a *Annotator) fits(s *batch.Shape, row int) bool {
-	return s != nil && s.Note.Row == row && slices.Equal(s.Fields, a.fields)
-}
-
-// intern returns the shape of the note at hand.
-func (a *Annotator) intern(about batch.Anchor, entry oid.OID) *batch.Shape {
-	a.key = batch.AppendNoteKey(a.key[:0], about, entry, a.fields)
-	s := a.shapes[string(a.key)]
-	if s == nil {
-		if len(a.shapes) >= maxShapes {
-			clear(a.shapes)
-		}
-		s = batch.NewNote(about, entry, a.fields)
-		a.shapes[s.Key()] = s
-	}
-	return s
 }

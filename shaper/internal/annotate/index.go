@@ -34,7 +34,7 @@ func (a *Annotator) appendIndex(part mib.IndexPart, row *batch.Row, position int
 	default:
 		a.suffix, a.data = appendArcs(a.suffix, part, got, value), append(a.data, field...)
 	}
-	a.fields = append(a.fields, batch.Field{Object: part.Object.OID, Type: want})
+	a.types = append(a.types, want)
 	return true
 }
 

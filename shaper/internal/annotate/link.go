@@ -8,16 +8,36 @@ import (
 	"github.com/mibflow/mibflow/internal/mib"
 )
 
-// link is a note that every row of some shape is to get.
+// plan is the notes that every row of a shape is to get.
+type plan struct {
+	shape *batch.Shape
+	// scalars is for a record that starts with such a row. It has only columns, which are the scalars that the row lacks.
+	scalars link
+	links   []*link
+}
+
+// link is one of a plan's notes.
 type link struct {
 	table
 	fields []int // of the row, which hold the table's index
-	// onward has the ways that start at one of the columns.
-	onward []*way
-	last   *batch.Shape // of its last note
+	onward []*step
+	// Its last note.
+	last      *batch.Shape
+	lastTypes []batch.Type
 }
 
-// linksOf works out which notes a shape's rows get.
+// step is a way that starts at one of a link's columns. Its one field is wherever the note at hand has that column.
+type step struct {
+	via *mib.Object
+	link
+}
+
+func (r *Rules) planOf(s *batch.Shape) *plan {
+	p := &plan{shape: s, links: r.linksOf(s)}
+	p.scalars.columns = slices.DeleteFunc(slices.Clone(r.scalars), func(o *mib.Object) bool { return has(s, o) })
+	return p
+}
+
 func (r *Rules) linksOf(s *batch.Shape) (links []*link) {
 	objects := r.objectsOf(s)
 	at := func(row *mib.Object, fields []int) *link {
@@ -39,7 +59,7 @@ func (r *Rules) linksOf(s *batch.Shape) (links []*link) {
 			for _, fields := range anchors(objects, w.via.BaseRow()) {
 				l := at(w.via.BaseRow(), fields)
 				l.add(w.via)
-				l.onward = append(l.onward, w)
+				l.onward = append(l.onward, &step{w.via, link{table: w.to, fields: []int{0}}})
 			}
 		}
 	}
