@@ -201,7 +201,7 @@ func (w *flowWorker) emit(s *batch.Shaped) {
 			w.flows++
 		}
 	}
-	w.notes.annotate(s, w.blind)
+	w.notes.annotateFlows(s, w.blind)
 	w.write(*s)
 }
 

@@ -69,16 +69,12 @@ func (p *partition) notesFor(last *notes) (*notes, bool) {
 }
 
 func (n *notes) learn(parts []batch.Observation) {
-	if n == nil || parts[0].Kind == batch.Status {
+	if n == nil || parts[0].Kind == batch.Status || parts[0].Kind == batch.Notification {
 		return
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if parts[0].Kind == batch.Notification {
-		n.store.Notice(&parts[0])
-	} else {
-		n.refused += n.store.Learn(parts, n.annotator.Sources)
-	}
+	n.refused += n.store.Learn(parts, n.annotator.Sources)
 }
 
 func (n *notes) restarted(device netip.Addr, seen, boot int64) {
@@ -90,8 +86,21 @@ func (n *notes) restarted(device netip.Addr, seen, boot int64) {
 	n.store.Restarted(device, seen, boot)
 }
 
-// annotate adds only the configured name if the worker is blind.
-func (n *notes) annotate(s *batch.Shaped, blind bool) {
+// annotate is for what was made of o. A notification may itself show a reboot, and then gets no names.
+func (n *notes) annotate(s *batch.Shaped, o *batch.Observation) {
+	if n != nil {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		if o.Kind == batch.Notification {
+			n.store.Notice(o)
+		}
+		n.annotator.Annotate(s, n.store.View(&s.Header))
+	}
+	s.Name = ""
+}
+
+// annotateFlows adds only the configured name if the worker is blind.
+func (n *notes) annotateFlows(s *batch.Shaped, blind bool) {
 	if n != nil {
 		n.mu.Lock()
 		defer n.mu.Unlock()
