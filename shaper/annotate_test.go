@@ -21,7 +21,7 @@ const everyKindOfNote = "annotate: [name, sysName, sysLocation, ifAlias, dot1dBa
 // notesOf annotates an observation, and describes each note with what it is about. One builder gives equal shapes one pointer.
 func (f fixture) notesOf(b *builder, n *notes, o *batch.Observation) (all []string) {
 	shaped := *b.shape(o)
-	n.annotate(&shaped, o)
+	n.annotate(&shaped, o, false)
 	for _, row := range shaped.Rows {
 		if row.Shape.Note != nil {
 			all = append(all, fmt.Sprint(*row.Shape.Note, " ", f.describe(row)))

@@ -201,7 +201,7 @@ func (w *flowWorker) emit(s *batch.Shaped) {
 			w.flows++
 		}
 	}
-	w.notes.annotateFlows(s, w.blind)
+	w.notes.annotate(s, nil, w.blind)
 	w.write(*s)
 }
 

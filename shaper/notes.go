@@ -86,24 +86,15 @@ func (n *notes) restarted(device netip.Addr, seen, boot int64) {
 	n.store.Restarted(device, seen, boot)
 }
 
-// annotate is for what was made of o. A notification may itself show a reboot, and then gets no names.
-func (n *notes) annotate(s *batch.Shaped, o *batch.Observation) {
+// annotate adds only the configured name if the worker is blind. A notification comes
+// with what it was made from, since that may show a reboot, and it then gets no names.
+func (n *notes) annotate(s *batch.Shaped, from *batch.Observation, blind bool) {
 	if n != nil {
 		n.mu.Lock()
 		defer n.mu.Unlock()
-		if o.Kind == batch.Notification {
-			n.store.Notice(o)
+		if s.Kind == batch.Notification {
+			n.store.Notice(from)
 		}
-		n.annotator.Annotate(s, n.store.View(&s.Header))
-	}
-	s.Name = ""
-}
-
-// annotateFlows adds only the configured name if the worker is blind.
-func (n *notes) annotateFlows(s *batch.Shaped, blind bool) {
-	if n != nil {
-		n.mu.Lock()
-		defer n.mu.Unlock()
 		var view names.View
 		if !blind {
 			view = n.store.View(&s.Header)

@@ -48,7 +48,7 @@ func (t *transcoder) transcode(message []byte) error {
 // next returns the consecutive parts of an observation, since a row in one may get its names from another.
 func (t *transcoder) next() []batch.Observation {
 	n := 0
-	for n == 0 || t.notes != nil && t.parts[0].Kind != batch.Notification && t.reader.Continues(t.parts[0].ID) {
+	for n == 0 || t.notes != nil && t.reader.Continues(t.parts[0].ID) {
 		if n == len(t.parts) {
 			t.parts = append(t.parts, batch.Observation{})
 		}
@@ -81,7 +81,7 @@ func (t *transcoder) take(o *batch.Observation) {
 		default:
 		}
 	}
-	t.notes.annotate(shaped, o)
+	t.notes.annotate(shaped, o, false)
 	if t.observer != nil {
 		t.observer.Keep(shaped)
 	}

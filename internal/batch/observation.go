@@ -5,6 +5,7 @@ import (
 	"math"
 	"net/netip"
 
+	"github.com/mibflow/mibflow/internal/ipfix"
 	"github.com/mibflow/mibflow/internal/oid"
 	"github.com/mibflow/mibflow/internal/snmp"
 )
@@ -121,8 +122,8 @@ func (d *ObservationReader) Err() error { return d.r.err }
 
 // Continues reports whether the next observation is a later part of the one with an ID, and not its Status.
 func (d *ObservationReader) Continues(id uint64) bool {
-	peek := d.r
-	return peek.rest != "" && Kind(peek.fixed(1)) != Status && peek.fixed(1)&flagContinued != 0 && peek.fixed(8) == id
+	next := d.r.rest // a header starts with its kind, its flags and its ID
+	return len(next) >= 10 && Kind(next[0]) != Status && next[1]&flagContinued != 0 && ipfix.Number(next[2:10]) == id
 }
 
 // Next reads the next observation into o, reusing o's slices.

@@ -48,8 +48,7 @@ func (c *column) len() int { return len(c.read) }
 func (c *column) size() int { return len(c.packed) + readOctets*c.len() }
 
 func (c *column) start(i int) int {
-	s := c.packed[startOctets*i:][:startOctets]
-	return int(uint32(s[0]) | uint32(s[1])<<8 | uint32(s[2])<<16 | uint32(s[3])<<24)
+	return int(binary.LittleEndian.Uint32([]byte(c.packed[startOctets*i:][:startOctets])))
 }
 
 func (c *column) suffix(i int) oid.Suffix {
@@ -62,8 +61,7 @@ func (c *column) value(i int) Value {
 	if i+1 < c.len() {
 		end = c.start(i + 1)
 	}
-	rest := c.packed[c.start(i):end]
-	rest = rest[2+int(rest[0])<<8+int(rest[1]):]
+	rest := c.packed[c.start(i)+2+len(c.suffix(i)) : end]
 	return Value{batch.Type(rest[0]), rest[1:]}
 }
 
