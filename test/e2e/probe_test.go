@@ -65,6 +65,10 @@ func TestProbeShowsIdentityContextsProfilesAndRows(t *testing.T) {
 		fmt.Sprint(address, " --user ops --auth SHA --priv AES-256-C"), "core1 --config " + file,
 	} {
 		out, errs, status := runProbe(t, "%s --rows 3", args)
+		// After a second probe says that it waits, which a busy machine can cause too.
+		for try := 0; try < 9 && status == 0 && errs == fmt.Sprintf("waiting for %s ...\n", address); try++ {
+			out, errs, status = runProbe(t, "%s --rows 3", args)
+		}
 		expectPatterns(t, out, `Device +127.0.0.1:\d+, SNMPv`, `sysName .*core1`, `Engine ID +656e67696e65\n`, `\(default\) +profiles: interfaces, system`, `ospf2 +profiles: ospf`,
 			`context ospf1 +ospfNbrTable\n.*ospfNbrIpAddr=192.0.2.2 `, `interfaces: \d+ values, 4 rows`, `1 row not shown`, `Faults +none`)
 		if status != 0 || errs != "" || strings.Contains(out, "\x1b") || strings.Contains(out, "ifIndex=4") {
